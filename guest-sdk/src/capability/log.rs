@@ -1,0 +1,26 @@
+//! Writes to the host's log. The host limits how much.
+
+use std::fmt::Display;
+
+use super::host;
+use crate::bindings::wit::log::Level;
+
+/// Detail that is hidden unless asked for.
+pub fn debug(message: impl Display) {
+    host::log::write(Level::Debug, &message.to_string());
+}
+
+/// Something that an operator may like to know.
+pub fn info(message: impl Display) {
+    host::log::write(Level::Info, &message.to_string());
+}
+
+/// Something that is probably a mistake.
+pub fn warn(message: impl Display) {
+    host::log::write(Level::Warn, &message.to_string());
+}
+
+/// Something that went wrong. If the call then traps, this is given as the reason.
+pub fn error(message: impl Display) {
+    host::log::write(Level::Error, &message.to_string());
+}

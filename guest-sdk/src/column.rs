@@ -1,0 +1,90 @@
+//! Reading a column.
+
+use crate::bindings::wit;
+use crate::{DataType, Result, Value, bitmap};
+
+/// The values of one field, one a row.
+#[derive(Clone, Debug)]
+pub struct Column {
+    values: Values,
+    validity: Option<Vec<u8>>,
+}
+
+#[derive(Clone, Debug)]
+enum Values {
+    Nulls,
+    Bools(Vec<u8>),
+    Ints(Vec<i64>),
+    Floats(Vec<f64>),
+    Texts(Vec<i32>, String),
+    Binaries(wit::Slices),
+    Timestamps(Vec<i64>),
+    Dates(Vec<i32>),
+    Jsons(Vec<i32>, String),
+}
+
+impl Column {
+    pub(crate) fn from_wit(column: wit::Column, data_type: DataType) -> Result<Self> {
+        let values = match (column.values, data_type) {
+            (wit::Values::Nulls | wit::Values::Forwarded(_), _) => Values::Nulls,
+            (wit::Values::Bits(bits), _) => Values::Bools(bits),
+            (wit::Values::Longs(values), DataType::Timestamp) => Values::Timestamps(values),
+            (wit::Values::Longs(values), _) => Values::Ints(values),
+            (wit::Values::Doubles(values), _) => Values::Floats(values),
+            (wit::Values::Days(values), _) => Values::Dates(values),
+            (wit::Values::Slices(text), DataType::Text) => {
+                Values::Texts(text.offsets, String::from_utf8(text.bytes)?)
+            }
+            (wit::Values::Slices(text), DataType::Json) => {
+                Values::Jsons(text.offsets, String::from_utf8(text.bytes)?)
+            }
+            (wit::Values::Slices(slices), _) => Values::Binaries(slices),
+        };
+        Ok(Self { values, validity: column.validity })
+    }
+
+    /// The value in a row.
+    #[inline]
+    pub fn get(&self, row: usize) -> Value<'_> {
+        if self.validity.as_ref().is_some_and(|validity| !bitmap::get(validity, row)) {
+            return Value::Null;
+        }
+        match &self.values {
+            Values::Nulls => Value::Null,
+            Values::Bools(bits) => Value::Bool(bitmap::get(bits, row)),
+            Values::Ints(values) => Value::Int(values[row]),
+            Values::Floats(values) => Value::Float(values[row]),
+            Values::Texts(offsets, text) => Value::Text(&text[span(offsets, row)]),
+            Values::Binaries(slices) => Value::Binary(slice(slices, row)),
+            Values::Timestamps(values) => Value::Timestamp(values[row]),
+            Values::Dates(values) => Value::Date(values[row]),
+            Values::Jsons(offsets, text) => Value::Json(&text[span(offsets, row)]),
+        }
+    }
+
+    /// All values at once, if this is an `int` or `timestamp` column with no nulls.
+    pub fn ints(&self) -> Option<&[i64]> {
+        match (&self.values, &self.validity) {
+            (Values::Ints(values) | Values::Timestamps(values), None) => Some(values),
+            _ => None,
+        }
+    }
+
+    /// All values at once, if this is a `float` column with no nulls.
+    pub fn floats(&self) -> Option<&[f64]> {
+        match (&self.values, &self.validity) {
+            (Values::Floats(values), None) => Some(values),
+            _ => None,
+        }
+    }
+}
+
+#[inline]
+fn span(offsets: &[i32], row: usize) -> std::ops::Range<usize> {
+    offsets[row] as usize..offsets[row + 1] as usize
+}
+
+#[inline]
+pub(crate) fn slice(slices: &wit::Slices, row: usize) -> &[u8] {
+    &slices.bytes[span(&slices.offsets, row)]
+}

@@ -1,0 +1,170 @@
+//! What a plugin learns and declares when it opens.
+
+use crate::bindings::wit;
+use crate::{DataType, Error, Field, Result, Schema, bail, hint};
+
+/// One of a stage's inputs.
+pub struct Port {
+    name: String,
+    schema: Schema,
+    has_event_time: bool,
+    reads: Vec<u32>,
+}
+
+impl Port {
+    /// The source or stage that it comes from.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its columns.
+    pub fn schema(&self) -> &Schema {
+        &self.schema
+    }
+
+    /// Whether its rows have event times.
+    pub fn has_event_time(&self) -> bool {
+        self.has_event_time
+    }
+
+    /// Refuses to open unless its rows have event times.
+    pub fn require_event_time(&self) -> Result<()> {
+        if !self.has_event_time {
+            bail!(
+                "the rows of {:?} have no event time; add `event_time = {{ column = \"...\" }}` \
+                 to the stage that parses them",
+                self.name
+            );
+        }
+        Ok(())
+    }
+
+    /// Asks for a column, and gives its index and type. Columns that are not asked for are never
+    /// copied into the sandbox.
+    pub fn read(&mut self, name: &str) -> Result<(usize, DataType)> {
+        let Some(index) = self.schema.position(name) else {
+            let names = self.schema.fields.iter().map(|field| field.name.as_str());
+            bail!("no column {name:?} in {:?}; {}", self.name, hint(name, names));
+        };
+        if !self.reads.contains(&(index as u32)) {
+            self.reads.push(index as u32);
+        }
+        Ok((index, self.schema.fields[index].data_type))
+    }
+
+    /// Asks for a column that must have one of some types, and gives its index.
+    pub fn read_as(&mut self, name: &str, allowed: &[DataType]) -> Result<usize> {
+        let (index, found) = self.read(name)?;
+        if !allowed.contains(&found) {
+            let allowed: Vec<_> = allowed.iter().map(DataType::to_string).collect();
+            let (port, allowed) = (&self.name, allowed.join(" or "));
+            bail!("column {name:?} of {port:?} is {found}, but {allowed} is needed here");
+        }
+        Ok(index)
+    }
+
+    /// Asks for every column.
+    pub fn read_all(&mut self) {
+        self.reads = (0..self.schema.fields.len() as u32).collect();
+    }
+}
+
+/// All that is known before data flows, and the place to declare what the plugin needs.
+pub struct Setup {
+    stage: String,
+    ports: Vec<Port>,
+    /// The plugin treats every port as the first.
+    one_kind: bool,
+    key: Vec<Field>,
+    takes_changes: bool,
+    tables: Vec<wit::Table>,
+    state_signature: String,
+}
+
+impl Setup {
+    pub(crate) fn from_wit(setup: wit::Setup) -> Self {
+        let port = |input: wit::Input| Port {
+            name: input.name,
+            schema: Schema::from_wit(input.schema),
+            has_event_time: input.has_event_time,
+            reads: Vec::new(),
+        };
+        let ports: Vec<Port> = setup.inputs.into_iter().map(port).collect();
+        let field = |name: &String| {
+            let schema = &ports.first()?.schema;
+            Some(schema.fields[schema.position(name)?].clone())
+        };
+        Self {
+            stage: setup.stage,
+            key: setup.key.iter().filter_map(field).collect(),
+            ports,
+            one_kind: false,
+            takes_changes: false,
+            tables: Vec::new(),
+            state_signature: setup.config,
+        }
+    }
+
+    /// The stage's name in the manifest.
+    pub fn stage(&self) -> &str {
+        &self.stage
+    }
+
+    /// The inputs, in the manifest's order. There is at least one.
+    pub fn inputs(&mut self) -> &mut [Port] {
+        &mut self.ports
+    }
+
+    /// The input of a plugin that takes one kind of row. Several inputs with the same columns
+    /// count as one.
+    pub fn input(&mut self) -> Result<&mut Port> {
+        let Some((first, others)) = self.ports.split_first_mut() else {
+            bail!("this plugin needs an input");
+        };
+        if let Some(other) = others.iter().find(|other| other.schema != first.schema) {
+            let (first, other) = (&first.name, &other.name);
+            bail!("{first:?} and {other:?} have different columns; make them alike with `select`");
+        }
+        self.one_kind = true;
+        Ok(first)
+    }
+
+    /// The columns of the stage's `key`.
+    pub fn key(&self) -> &[Field] {
+        &self.key
+    }
+
+    /// Declares that inputs may be changes, and that the plugin heeds their deletes.
+    pub fn take_changes(&mut self) {
+        self.takes_changes = true;
+    }
+
+    /// Names the settings that give stored state its meaning, such as `size = 1h`. The host refuses
+    /// state that was stored under other ones. By default this is the whole config.
+    pub fn sign_state(&mut self, signature: impl Into<String>) {
+        self.state_signature = signature.into();
+    }
+
+    pub(crate) fn declare_table(&mut self, alias: &str, schema: &Schema) {
+        self.tables.push(wit::Table { alias: alias.to_owned(), schema: schema.to_wit() });
+    }
+
+    /// What the host is told, and the schemas of the inputs.
+    pub(crate) fn finish(self, output: &Schema) -> (wit::Opened, Vec<Schema>) {
+        let reads = |port: usize| self.ports[if self.one_kind { 0 } else { port }].reads.clone();
+        let opened = wit::Opened {
+            output: output.to_wit(),
+            reads: (0..self.ports.len()).map(reads).collect(),
+            takes_changes: self.takes_changes,
+            tables: self.tables,
+            state_signature: self.state_signature,
+        };
+        (opened, self.ports.into_iter().map(|port| port.schema).collect())
+    }
+}
+
+impl From<Error> for wit::Problem {
+    fn from(error: Error) -> Self {
+        Self { message: error.message, config_path: error.config_path }
+    }
+}
