@@ -2,7 +2,7 @@
 
 use super::{Emitter, Keyed, KeyedInput, State, snapshot};
 use crate::bindings::wit;
-use crate::{Result, Schema, Setup, config};
+use crate::{Result, Schema, Setup, bail, config};
 
 /// The most callbacks in one call, so that a call stays short even if they emit nothing.
 const CALLBACKS_PER_CALL: usize = 4096;
@@ -13,6 +13,8 @@ pub struct KeyedDriver<K: Keyed> {
     inputs: Vec<Schema>,
     state: State<K::Value>,
     out: Emitter,
+    /// A batch that the plugin has not finished.
+    paused: Option<KeyedInput>,
     /// How many of the changed entries have been told that this epoch ends.
     told_of_epoch_end: usize,
 }
@@ -24,8 +26,8 @@ impl<K: Keyed> KeyedDriver<K> {
         let mut setup = Setup::from_wit(setup);
         let (plugin, output) = K::open(config, &mut setup)?;
         let (opened, inputs) = setup.finish(&output);
-        let out = Emitter::new(output);
-        Ok((Self { plugin, inputs, state: State::new(), out, told_of_epoch_end: 0 }, opened))
+        let (state, out) = (State::new(), Emitter::new(output));
+        Ok((Self { plugin, inputs, state, out, paused: None, told_of_epoch_end: 0 }, opened))
     }
 
     pub fn restore(&mut self, entries: wit::keyed::Entries) -> Result<()> {
@@ -33,12 +35,33 @@ impl<K: Keyed> KeyedDriver<K> {
     }
 
     pub fn process(&mut self, input: wit::keyed::Input) -> Result<wit::keyed::Output> {
-        let input = KeyedInput::from_wit(input, &self.inputs)?;
+        if self.paused.is_some() {
+            bail!("a batch came before the output of the one before it was taken");
+        }
+        self.work_on(KeyedInput::from_wit(input, &self.inputs)?)?;
+        Ok(self.out.take(i64::MIN, self.paused.is_some()))
+    }
+
+    fn work_on(&mut self, mut input: KeyedInput) -> Result<()> {
+        self.told_of_epoch_end = 0;
         self.plugin.process(&input, &mut self.state, &mut self.out)?;
-        Ok(self.out.take(i64::MIN, false))
+        if let Some(row) = self.out.paused_at.take() {
+            input.first_row = row;
+            self.paused = Some(input);
+        }
+        Ok(())
     }
 
     pub fn advance(&mut self, progress: wit::keyed::Progress) -> Result<wit::keyed::Output> {
+        if let Some(input) = self.paused.take_if(|_| !self.out.has_full_page()) {
+            self.work_on(input)?;
+            if self.out.has_refusals() {
+                bail!("the plugin refused a row after `pause_at`; refuse rows before pausing");
+            }
+        }
+        if self.paused.is_some() {
+            return Ok(self.out.take(i64::MIN, true));
+        }
         let mut unfinished = true;
         for _ in 0..CALLBACKS_PER_CALL {
             if self.out.has_full_page() {

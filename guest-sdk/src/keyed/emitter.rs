@@ -17,6 +17,7 @@ pub struct Emitter {
     page: Page,
     refusals: Vec<wit::Refusal>,
     unmatched: u64,
+    pub(super) paused_at: Option<usize>,
 }
 
 struct Page {
@@ -43,10 +44,27 @@ pub(crate) fn push_origin(origins: &mut wit::keyed::Origins, origin: Origin) {
     origins.ordinals.push(origin.ordinal);
 }
 
+#[inline]
+pub(crate) fn origin_at(origins: &wit::keyed::Origins, row: usize) -> Origin {
+    Origin {
+        source: origins.sources[row],
+        partition: origins.partitions[row],
+        sequence: origins.sequences[row],
+        ordinal: origins.ordinals[row],
+    }
+}
+
 impl Emitter {
     pub(super) fn new(schema: Schema) -> Self {
         let page = Page::new(&schema);
-        Self { schema, full: VecDeque::new(), page, refusals: Vec::new(), unmatched: 0 }
+        Self {
+            schema,
+            full: VecDeque::new(),
+            page,
+            refusals: Vec::new(),
+            unmatched: 0,
+            paused_at: None,
+        }
     }
 
     /// Emits a row. Its time must not be behind the watermark that was last passed on.
@@ -82,6 +100,23 @@ impl Emitter {
         self.unmatched += rows;
     }
 
+    /// Whether a full page of rows is waiting to leave.
+    #[inline]
+    pub fn has_full_page(&self) -> bool {
+        !self.full.is_empty()
+    }
+
+    /// Leaves the batch from `row` on for another call to [`Keyed::process`](crate::Keyed::process),
+    /// which comes once the full pages have left and before any timer or snapshot. This bounds the
+    /// memory of a plugin that may emit many rows for one. That later call cannot refuse rows.
+    pub fn pause_at(&mut self, row: usize) {
+        self.paused_at = Some(row);
+    }
+
+    pub(super) fn has_refusals(&self) -> bool {
+        !self.refusals.is_empty()
+    }
+
     #[inline]
     fn stamp(&mut self, time: i64, origin: Origin) {
         self.page.times.push(time);
@@ -89,10 +124,6 @@ impl Emitter {
         if self.page.times.len() >= PAGE_ROWS || self.page.batch.slice_bytes() >= PAGE_BYTES {
             self.full.push_back(mem::replace(&mut self.page, Page::new(&self.schema)));
         }
-    }
-
-    pub(super) fn has_full_page(&self) -> bool {
-        !self.full.is_empty()
     }
 
     /// Takes the oldest page. `unfinished` says that the plugin has more to emit.

@@ -1,9 +1,12 @@
 //! A batch with the key, time and origin of each row.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
+use super::emitter::origin_at;
 use crate::bindings::wit;
-use crate::{Batch, Result, Schema, Value, column};
+use crate::{Batch, DataType, Result, Schema, Value, column};
 
 /// The values of the stage's key columns, as bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -14,6 +17,25 @@ impl<'a> Key<'a> {
     #[inline]
     pub fn values(self) -> impl Iterator<Item = Value<'a>> + Clone {
         Value::decode(self.0)
+    }
+
+    /// Whether any key column is null. It steps over text without checking it, so it is cheaper
+    /// than looking at [`Key::values`].
+    #[inline]
+    pub fn has_null(self) -> bool {
+        let mut rest = self.0;
+        while let Some((tag, value)) = rest.split_first() {
+            let Some(index) = tag.checked_sub(1) else { return true };
+            let length = match (DataType::from_index(index.into()), value.first_chunk()) {
+                (Some(DataType::Bool), _) => 1,
+                (Some(DataType::Date), _) => 4,
+                (Some(DataType::Int | DataType::Float | DataType::Timestamp), _) => 8,
+                (_, Some(length)) => (u32::from_le_bytes(*length) as usize).saturating_add(4),
+                (_, None) => break,
+            };
+            rest = value.get(length..).unwrap_or_default();
+        }
+        false
     }
 }
 
@@ -36,6 +58,7 @@ pub struct KeyedInput {
     pub port: usize,
     /// The rows.
     pub batch: Batch,
+    pub(super) first_row: usize,
     keys: wit::Slices,
     times: Vec<i64>,
     origins: wit::keyed::Origins,
@@ -45,7 +68,15 @@ impl KeyedInput {
     pub(super) fn from_wit(input: wit::keyed::Input, schemas: &[Schema]) -> Result<Self> {
         let port = input.port as usize;
         let batch = Batch::from_wit(input.batch, &schemas[port])?;
-        Ok(Self { port, batch, keys: input.keys, times: input.times, origins: input.origins })
+        let wit::keyed::Input { keys, times, origins, .. } = input;
+        Ok(Self { port, batch, first_row: 0, keys, times, origins })
+    }
+
+    /// The rows to process: all of them, or the rest after
+    /// [`Emitter::pause_at`](crate::Emitter::pause_at).
+    #[inline]
+    pub fn rows(&self) -> Range<usize> {
+        self.first_row..self.batch.rows()
     }
 
     /// A row's key.
@@ -63,11 +94,6 @@ impl KeyedInput {
     /// Where a row came from.
     #[inline]
     pub fn origin(&self, row: usize) -> Origin {
-        Origin {
-            source: self.origins.sources[row],
-            partition: self.origins.partitions[row],
-            sequence: self.origins.sequences[row],
-            ordinal: self.origins.ordinals[row],
-        }
+        origin_at(&self.origins, row)
     }
 }

@@ -3,6 +3,7 @@
 mod driver;
 pub(crate) mod emitter;
 mod input;
+mod order;
 mod snapshot;
 mod state;
 
@@ -43,7 +44,7 @@ use crate::{Result, Schema, Setup};
 ///     }
 ///
 ///     fn process(&mut self, input: &KeyedInput, state: &mut State<i64>, _: &mut Emitter) -> Result<()> {
-///         for row in 0..input.batch.rows() {
+///         for row in input.rows() {
 ///             let day = input.time(row).div_euclid(DAY);
 ///             let mut count = state.entry(input.key(row), day, || 0);
 ///             *count += 1;
@@ -98,7 +99,7 @@ pub trait Keyed: Sized + 'static {
     }
 
     /// The epoch is ending, and this entry changed in it. Emit changes here, to emit each only once
-    /// an epoch.
+    /// an epoch. Timers that are due fire first.
     fn on_epoch_end(&mut self, entry: Entry<'_, Self::Value>, out: &mut Emitter) -> Result<()> {
         let _ = (entry, out);
         Ok(())

@@ -3,12 +3,13 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::hash::BuildHasher;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, RangeInclusive};
 
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 use smallvec::SmallVec;
 
+use super::order::SlotOrder;
 use crate::Key;
 
 type KeyBytes = SmallVec<[u8; 24]>;
@@ -22,6 +23,8 @@ pub struct State<V> {
     pub(super) records: Vec<Record<V>>,
     free: Vec<u32>,
     index: HashTable<u32>,
+    /// Built by the first call to [`State::slots`].
+    order: Option<SlotOrder>,
     /// A timer that was moved stays here until it comes up, and is then passed over.
     timers: BinaryHeap<Reverse<(i64, u32)>>,
     /// The places whose `listed` is set.
@@ -53,6 +56,7 @@ impl<V> State<V> {
             records: Vec::new(),
             free: Vec::new(),
             index: HashTable::new(),
+            order: None,
             timers: BinaryHeap::new(),
             changed: Vec::new(),
             removed: Vec::new(),
@@ -88,6 +92,24 @@ impl<V> State<V> {
         Entry { state: self, place }
     }
 
+    /// The slots that a key has in a range, in order.
+    ///
+    /// The first call builds an ordered index, which is kept from then on. A plugin that never
+    /// calls this does not pay for one.
+    pub fn slots<'a>(
+        &'a mut self,
+        key: Key<'_>,
+        range: RangeInclusive<i64>,
+    ) -> impl DoubleEndedIterator<Item = i64> + use<'a, V> {
+        let order = self.order.get_or_insert_with(|| {
+            let mut order = SlotOrder::default();
+            let records = self.records.iter().filter(|record| record.value.is_some());
+            records.for_each(|record| order.insert(Key(&record.key), record.slot));
+            order
+        });
+        order.within(key, range)
+    }
+
     pub(super) fn restore(&mut self, key: Key<'_>, slot: i64, value: V, timer: Option<i64>) {
         let place = self.insert(hash(key, slot), key, slot, value);
         let record = &mut self.records[place as usize];
@@ -107,11 +129,26 @@ impl<V> State<V> {
 
     fn insert(&mut self, hash: u64, key: Key<'_>, slot: i64, value: V) -> u32 {
         let place = self.free.pop().unwrap_or(self.records.len() as u32);
-        let (key, value) = (KeyBytes::from_slice(key.0), Some(value));
-        let record = Record { key, slot, hash, value, timer: None, stored: false, listed: false };
-        match self.records.get_mut(place as usize) {
-            Some(free) => *free = Record { listed: free.listed, ..record },
-            None => self.records.push(record),
+        let value = Some(value);
+        if let Some(free) = self.records.get_mut(place as usize) {
+            // A long key takes over the allocation of the one before it.
+            free.key.clear();
+            free.key.extend_from_slice(key.0);
+            (free.slot, free.hash, free.value, free.stored) = (slot, hash, value, false);
+        } else {
+            let (key, timer) = (KeyBytes::from_slice(key.0), None);
+            self.records.push(Record {
+                key,
+                slot,
+                hash,
+                value,
+                timer,
+                stored: false,
+                listed: false,
+            });
+        }
+        if let Some(order) = &mut self.order {
+            order.insert(key, slot);
         }
         self.index.insert_unique(hash, place, |place| self.records[*place as usize].hash);
         place
@@ -197,11 +234,14 @@ impl<V> Entry<'_, V> {
         }
     }
 
-    /// Removes the entry, with its timer.
-    pub fn remove(self) {
+    /// Removes the entry, with its timer, and gives its value.
+    pub fn remove(self) -> V {
         let record = &mut self.state.records[self.place as usize];
-        record.value = None;
+        let value = record.value.take().unwrap_or_else(|| unreachable!("an entry is never free"));
         record.timer = None;
+        if let Some(order) = &mut self.state.order {
+            order.remove(Key(&record.key), record.slot);
+        }
         if record.stored {
             self.state.removed.push((std::mem::take(&mut record.key), record.slot));
         }
@@ -209,6 +249,7 @@ impl<V> Entry<'_, V> {
             found.remove();
         }
         self.state.free.push(self.place);
+        value
     }
 }
 
