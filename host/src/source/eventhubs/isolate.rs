@@ -1,0 +1,39 @@
+//! Gives each connection a thread and a runtime of its own.
+//!
+//! The AMQP library spawns tasks that nobody can stop: after a network cut they keep the socket,
+//! and can spin while they wait for a goodbye. It also resolves names by blocking, and panics on
+//! some annotations. Dropping a private runtime ends all of that, and while it lives an event
+//! passes through the library's three tasks without changing threads.
+
+use tokio::runtime::Builder;
+use tokio::sync::oneshot;
+
+use super::fault::Fault;
+
+/// Runs `work` to its end, or until the returned future is dropped.
+pub async fn isolated<T, F>(work: impl FnOnce() -> F + Send + 'static) -> Result<T, Fault>
+where
+    T: Send + 'static,
+    F: Future<Output = Result<T, Fault>>,
+{
+    let cannot_start = |error| Fault::Passing(format!("cannot start a connection: {error}"));
+    let (mut sender, receiver) = oneshot::channel();
+    let run = move || {
+        let outcome = match Builder::new_current_thread().enable_all().build() {
+            Ok(runtime) => runtime.block_on(async {
+                tokio::select! {
+                    outcome = work() => Some(outcome),
+                    () = sender.closed() => None,
+                }
+            }),
+            Err(error) => Some(Err(cannot_start(error))),
+        };
+        if let Some(outcome) = outcome {
+            sender.send(outcome).ok();
+        }
+    };
+    std::thread::Builder::new().name("event-hubs".to_owned()).spawn(run).map_err(cannot_start)?;
+    receiver.await.unwrap_or_else(|_| {
+        Err(Fault::Lasting("the AMQP client panicked on something that the hub sent".to_owned()))
+    })
+}

@@ -1,0 +1,81 @@
+//! The worker's end of one partition.
+
+use std::sync::Arc;
+use std::task::Waker;
+
+use anyhow::Result;
+use tokio::runtime::Handle;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::position::HubPosition;
+use super::queue::{Entry, Item, Outlook, Taken};
+use super::reader::{self, Assignment};
+use crate::source::envelope::EventsBuilder;
+use crate::source::partition::{Partition, Position, Read};
+
+pub struct HubPartition {
+    assignment: Arc<Assignment>,
+    position: HubPosition,
+    runtime: Handle,
+    reader: Option<AbortOnDropHandle<()>>,
+}
+
+impl HubPartition {
+    pub fn new(assignment: Assignment, runtime: Handle) -> Self {
+        let position = assignment.queue.position();
+        Self { assignment: Arc::new(assignment), position, runtime, reader: None }
+    }
+
+    fn deliver(&mut self, entries: Vec<Entry>) -> Read {
+        let sizes = entries.iter().map(|entry| match &entry.item {
+            Item::Event(event) => event.bytes(),
+            Item::Unreadable(_) => 0,
+        });
+        let mut builder = EventsBuilder::new(&self.assignment.wanted, sizes.sum());
+        for Entry { item, after } in entries {
+            self.position = after;
+            match item {
+                Item::Event(event) => builder.push(&event.as_event()),
+                Item::Unreadable(unreadable) => return Read::Unreadable(unreadable),
+            }
+        }
+        Read::Events(builder.finish(&self.assignment.partition))
+    }
+}
+
+impl Partition for HubPartition {
+    fn name(&self) -> &str {
+        &self.assignment.partition
+    }
+
+    fn read(&mut self, most: usize, waker: &Waker) -> Result<Read> {
+        if self.assignment.is_finished_at(&self.position) {
+            return Ok(Read::End);
+        }
+        self.reader.get_or_insert_with(|| {
+            AbortOnDropHandle::new(self.runtime.spawn(reader::run(self.assignment.clone())))
+        });
+        match self.assignment.queue.take(most, waker) {
+            Taken::Entries(entries) => Ok(self.deliver(entries)),
+            Taken::Nothing(outlook, position) => {
+                self.position = position;
+                match outlook {
+                    Outlook::Pending => Ok(Read::Pending),
+                    Outlook::CaughtUp => Ok(Read::CaughtUp),
+                    Outlook::End => Ok(Read::End),
+                    Outlook::Failed(fault) => Err(fault.into()),
+                }
+            }
+        }
+    }
+
+    fn position(&self) -> Position {
+        Position::Hub(self.position)
+    }
+
+    fn backlog(&self) -> Option<u64> {
+        let head = self.assignment.queue.head()?;
+        let next = self.position.next.unwrap_or(head.begin.max(0));
+        Some(head.end.saturating_sub(next).max(0).cast_unsigned())
+    }
+}
