@@ -55,6 +55,7 @@ pub trait RowFunction<Signature>: Sized + 'static {
         let config: Self::Config = config::parse(&setup.config)?;
         let mut setup = Setup::from_wit(setup);
         let reader = RowReader::<Self::In>::new(setup.input()?)?;
+        setup.input()?.forward_only([]);
         let output_schema = Schema::of::<<Self::Out as Rows>::Row>();
         let schema = output_schema.clone();
         let process = move |input: &Input, output: &mut Output| {

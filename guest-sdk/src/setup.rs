@@ -9,6 +9,7 @@ pub struct Port {
     schema: Schema,
     has_event_time: bool,
     reads: Vec<u32>,
+    forwards: Vec<u32>,
 }
 
 impl Port {
@@ -63,6 +64,12 @@ impl Port {
         Ok(index)
     }
 
+    /// Promises that a transform forwards only these columns, so that a source need not build the
+    /// rest. By default it may forward any.
+    pub fn forward_only(&mut self, columns: impl IntoIterator<Item = usize>) {
+        self.forwards = columns.into_iter().map(|column| column as u32).collect();
+    }
+
     /// Asks for every column.
     pub fn read_all(&mut self) {
         self.reads = (0..self.schema.fields.len() as u32).collect();
@@ -85,6 +92,7 @@ impl Setup {
     pub(crate) fn from_wit(setup: wit::Setup) -> Self {
         let port = |input: wit::Input| Port {
             name: input.name,
+            forwards: (0..input.schema.fields.len() as u32).collect(),
             schema: Schema::from_wit(input.schema),
             has_event_time: input.has_event_time,
             reads: Vec::new(),
@@ -151,10 +159,12 @@ impl Setup {
 
     /// What the host is told, and the schemas of the inputs.
     pub(crate) fn finish(self, output: &Schema) -> (wit::Opened, Vec<Schema>) {
-        let reads = |port: usize| self.ports[if self.one_kind { 0 } else { port }].reads.clone();
+        let ports =
+            || self.ports.iter().map(|port| if self.one_kind { &self.ports[0] } else { port });
         let opened = wit::Opened {
             output: output.to_wit(),
-            reads: (0..self.ports.len()).map(reads).collect(),
+            reads: ports().map(|port| port.reads.clone()).collect(),
+            forwards: ports().map(|port| port.forwards.clone()).collect(),
             takes_changes: self.takes_changes,
             tables: self.tables,
             state_signature: self.state_signature,
