@@ -1,0 +1,171 @@
+//! The `csv` format.
+//!
+//! A file comes as one record an event, with its header and delimiter as attributes of the batch.
+//! Any other event is a whole CSV text, with a header of its own.
+
+mod layout;
+mod split;
+
+use weir_sdk::{Error, Input, Result, bail};
+
+use self::layout::{Layout, Wanted};
+use self::split::{Dialect, Span};
+use crate::column::Raw;
+use crate::config::{Config, Place};
+use crate::scan;
+use crate::table::Table;
+
+pub struct CsvReader {
+    wanted: Vec<Wanted>,
+    has_header: bool,
+    delimiter: Option<u8>,
+    trim: bool,
+    is_file: bool,
+    /// That of the file, or of the last event, whose header the next will most likely repeat.
+    layout: Layout,
+    fields: Vec<Span>,
+    scratch: String,
+}
+
+impl CsvReader {
+    pub fn new(config: &Config) -> Result<Self> {
+        let has_header = config.header.unwrap_or(true);
+        let mut wanted = Vec::new();
+        for (field, position) in config.body_fields().zip(1..) {
+            let place = match field.from {
+                Some(Place::Name(_)) if !has_header => {
+                    let message = "with `header = false`, `from` is a position, such as 1";
+                    return Err(Error::new(message).at(["columns", field.name, "from"]));
+                }
+                Some(place) => place,
+                None if has_header => Place::Name(field.name.to_owned()),
+                None => Place::Position(position),
+            };
+            wanted.push(Wanted { column: field.column, name: field.name.to_owned(), place });
+        }
+        let delimiter = config.delimiter.map(delimiter_byte).transpose();
+        let delimiter = delimiter.map_err(|error| error.at(["delimiter"]))?;
+        let trim = config.trim.unwrap_or(true);
+        let layout = Layout::without_header(&wanted, Dialect { delimiter: b',', trim });
+        let (fields, scratch) = Default::default();
+        Ok(Self { wanted, has_header, delimiter, trim, is_file: false, layout, fields, scratch })
+    }
+
+    /// Settles the layout of a file. A fault here would spoil every row, so it stops the pipeline.
+    pub fn begin_batch(&mut self, input: &Input) -> Result<()> {
+        let of_file = input.attribute("csv.delimiter").and_then(|text| text.chars().next());
+        self.is_file = of_file.is_some();
+        let delimiter = self.delimiter.or(of_file.map(delimiter_byte).transpose()?);
+        let dialect = Dialect { delimiter: delimiter.unwrap_or(b','), trim: self.trim };
+        self.layout = match (input.attribute("csv.header"), self.has_header) {
+            (Some(header), true) => {
+                Layout::of_header(&self.wanted, header.trim_start_matches('\u{feff}'), dialect)?
+            }
+            (Some(_), false) => bail!(
+                "the source took the file's first record for a header, but config.header is \
+                 false; set `header = false` on the source too"
+            ),
+            (None, true) if self.is_file => bail!(
+                "the source says that the file has no header; set `config.header = false` on \
+                 this stage too"
+            ),
+            (None, _) => Layout::without_header(&self.wanted, dialect),
+        };
+        Ok(())
+    }
+
+    /// Adds a row for each record of an event.
+    pub fn read(&mut self, event: &str, table: &mut Table) -> Result<()> {
+        if self.is_file {
+            // A blank row of a file gives no row, and the host counts it.
+            return self.read_records(event, table);
+        }
+        let event = event.trim_start_matches(['\r', '\n']);
+        if event.trim_ascii_start().is_empty() {
+            bail!("the event is empty");
+        }
+        let records = if self.has_header { self.skip_header(event)? } else { event };
+        self.read_records(records, table)?;
+        if table.rows_of_event() == 0 && self.has_header {
+            bail!(
+                "the event has a header and no rows; if it is one line of a file, set \
+                 `framing = \"csv\"` on the source"
+            );
+        } else if table.rows_of_event() == 0 {
+            bail!("the event has only empty fields");
+        }
+        Ok(())
+    }
+
+    fn skip_header<'a>(&mut self, event: &'a str) -> Result<&'a str> {
+        let last = &self.layout.header;
+        if !(last.ends_with(['\n', '\r']) && scan::starts_with(event.as_bytes(), last.as_bytes())) {
+            let (wanted, trim) = (&self.wanted, self.trim);
+            let layout = match self.delimiter {
+                Some(delimiter) => Layout::of_header(wanted, event, Dialect { delimiter, trim }),
+                None => Layout::detect(wanted, event, trim),
+            };
+            self.layout = layout.map_err(|error| explain_bad_header(event, &error))?;
+        }
+        Ok(&event[self.layout.header.len()..])
+    }
+
+    fn read_records(&mut self, text: &str, table: &mut Table) -> Result<()> {
+        let dialect = self.layout.dialect;
+        let mut position = 0;
+        while position < text.len() {
+            position = dialect.split(text, position, &mut self.fields)?;
+            if self.fields.iter().all(|field| field.is_blank(text)) {
+                continue;
+            }
+            self.check_width(text)?;
+            table.begin_row()?;
+            for (wanted, index) in self.wanted.iter().zip(&self.layout.indices) {
+                let span = self.fields.get(*index);
+                let raw = span.map(|span| dialect.raw(text, *span, &mut self.scratch));
+                table.columns[wanted.column].push(raw.unwrap_or(Raw::Missing))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A record of another width than its header has been cut short, or has its values shifted.
+    #[inline]
+    fn check_width(&self, text: &str) -> Result<()> {
+        let found = self.fields.len();
+        match self.layout.width {
+            Some(width) if found < width => {
+                bail!("the record has {found} of the header's {width} fields")
+            }
+            Some(width) if !self.fields[width..].iter().all(|field| field.is_blank(text)) => bail!(
+                "the record has {found} fields, but the header has {width}; a value with {:?} in \
+                 it needs quotes",
+                char::from(self.layout.dialect.delimiter)
+            ),
+            None if found == 1 && self.layout.indices.iter().any(|index| *index > 0) => {
+                bail!("the record has only one field; set `delimiter`")
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn delimiter_byte(delimiter: char) -> Result<u8> {
+    if !delimiter.is_ascii() || "\"\r\n".contains(delimiter) {
+        bail!("the delimiter must be an ASCII character, and not a quote or a line end");
+    }
+    Ok(delimiter as u8)
+}
+
+fn explain_bad_header(event: &str, error: &Error) -> Error {
+    if event.trim_start().starts_with(['{', '[']) {
+        Error::new("the event looks like JSON and not CSV; set config.format to \"json\"")
+    } else if event.trim_end().contains(['\r', '\n']) {
+        error.clone()
+    } else {
+        Error::new(format!(
+            "the event is a single line, with no header above it; set `config.header = false`, or \
+             `framing = \"csv\"` on a file source"
+        ))
+    }
+}
