@@ -158,9 +158,10 @@ impl<K: Keyed> KeyedTest<K> {
 
     fn collect(&mut self, mut page: wit::keyed::Output, epoch_ends: bool) -> Result<Outcome> {
         let mut outcome = Outcome::new(&self.opened.output);
+        let timed = self.stage.0.inputs.iter().any(|input| input.has_event_time);
         self.emitted_origins.clear();
         loop {
-            if let Some(time) = page.times.iter().find(|time| **time < self.passed_on) {
+            if let Some(time) = page.times.iter().find(|time| timed && **time < self.passed_on) {
                 bail!("a row has time {time}, behind the watermark {}", self.passed_on);
             }
             let origins = (0..page.times.len()).map(|row| origin_at(&page.origins, row));
