@@ -93,7 +93,7 @@ impl Azure {
     }
 
     fn question(
-        &mut self,
+        &self,
         series: &[Sample],
         asked: Range<usize>,
         first_verdict: usize,
@@ -101,7 +101,7 @@ impl Azure {
         let used = &series[asked.end.saturating_sub(self.history)..asked.end];
         let (sent, places) = gaps::mend(used, asked.len(), self.history);
         let fallback = asked.filter_map(|index| {
-            Some(self.fallback.as_mut()?.judge(series::ending_at(series, index, self.history)?))
+            Some(self.fallback.as_ref()?.judge(series::ending_at(series, index, self.history)?))
         });
         Ok(Question {
             fallback: fallback.collect(),
