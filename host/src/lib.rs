@@ -1,1 +1,37 @@
-//! Weir.
+//! Weir's host. `docs/architecture.md` has the whole picture.
+//!
+//! Each module imports only from the lines above its own:
+//!
+//! | Modules | Job |
+//! |---|---|
+//! | `error`, `secret`, `suggest`, `terminal`, `encoding`, `metrics`, `shutdown` | Small shared words |
+//! | `manifest`, `batch`, `entra`, `hub`, `generate` | What users write; rows in memory; sign-in; the local hub; samples |
+//! | `storage`, `delta` | Files and tables |
+//! | `source`, `capability`, `sandbox` | Events in; plugins |
+//! | `sink`, `checkpoint` | Rows out; the commit point |
+//! | `plan`, `dataflow` | The graph; running it |
+//! | `pipeline`, `cli` | Recovery and commits; the commands |
+
+mod batch;
+mod capability;
+mod checkpoint;
+pub mod cli;
+mod dataflow;
+mod delta;
+mod encoding;
+mod entra;
+mod error;
+mod generate;
+mod hub;
+mod manifest;
+mod metrics;
+mod pipeline;
+mod plan;
+mod sandbox;
+mod secret;
+mod shutdown;
+mod sink;
+mod source;
+mod storage;
+mod suggest;
+mod terminal;

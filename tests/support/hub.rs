@@ -1,5 +1,7 @@
 //! A `weir hub` process, and the means to feed it and to make it misbehave.
 
+pub mod peer;
+
 use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -163,4 +165,17 @@ fn spawn(dir: &Path, hubs: &[String]) -> Child {
         .stderr(fs::File::create(dir.join("stderr")).unwrap())
         .spawn()
         .unwrap()
+}
+
+/// A signature made without any of Weir's code. `expiry` is in seconds since the Unix epoch.
+pub fn sas_token(key: &str, audience: &str, expiry: i64) -> String {
+    use base64::prelude::{BASE64_STANDARD, Engine};
+    use hmac::{Hmac, Mac};
+
+    let escape = |text: &str| url::form_urlencoded::byte_serialize(text.as_bytes()).collect();
+    let resource: String = escape(audience);
+    let mut mac = Hmac::<sha2::Sha256>::new_from_slice(key.as_bytes()).unwrap();
+    mac.update(format!("{resource}\n{expiry}").as_bytes());
+    let signature = escape(&BASE64_STANDARD.encode(mac.finalize().into_bytes()));
+    format!("SharedAccessSignature sr={resource}&sig={signature}&se={expiry}&skn={}", peer::KEY_NAME)
 }

@@ -1,0 +1,42 @@
+//! A plugin's own counters and gauges.
+
+use std::sync::Arc;
+
+use crate::metrics::NodeMetrics;
+
+const MOST_NAMES: usize = 64;
+const MOST_NAME_BYTES: usize = 64;
+
+/// Counts the updates that had a bad name, or one name too many.
+const REFUSED: &str = "refused_metrics";
+
+pub struct Metrics(Arc<NodeMetrics>);
+
+impl Metrics {
+    pub(super) fn new(stage: Arc<NodeMetrics>) -> Self {
+        Self(stage)
+    }
+
+    pub fn count(&self, name: &str, amount: u64) {
+        self.update(name, |value| value + amount as f64);
+    }
+
+    pub fn gauge(&self, name: &str, value: f64) {
+        self.update(name, |_| value);
+    }
+
+    fn update(&self, name: &str, change: impl Fn(f64) -> f64) {
+        let mut values = self.0.custom.lock();
+        if let Some(value) = values.get_mut(name) {
+            *value = change(*value);
+            return;
+        }
+        let is_valid = (1..=MOST_NAME_BYTES).contains(&name.len())
+            && name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'));
+        if is_valid && values.len() < MOST_NAMES {
+            values.insert(name.to_owned(), change(0.0));
+        } else {
+            *values.entry(REFUSED.to_owned()).or_default() += 1.0;
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! What the demo found, read back from its tables.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use comfy_table::CellAlignment;
+use futures::TryStreamExt;
+use serde_json::Value;
+
+use crate::batch::render;
+use crate::cli;
+use crate::delta::{self, Table};
+use crate::generate::Sample;
+use crate::manifest::Location;
+use crate::sink::console::plain_table;
+use crate::storage::Storage;
+use crate::terminal::{count, escape, shorten};
+
+pub(super) async fn print(example: Sample, out: &Path) -> Result<()> {
+    let tables: &[&str] = match example {
+        Sample::Taxi => {
+            busiest_neighborhoods(&read(out, "stats").await?)?;
+            &["trips", "stats", "verdicts", "state/dead-letters"]
+        }
+        Sample::Tweets => {
+            newest_hours(read(out, "hourly").await?)?;
+            &["hourly", "verdicts", "state/dead-letters"]
+        }
+    };
+    let verdicts = read(out, "verdicts").await?;
+    match example {
+        Sample::Taxi => surge(&verdicts, "rides", "rides")?,
+        Sample::Tweets => surge(&verdicts, "average", "favourites a tweet")?,
+    }
+    dead_letters(&read(out, "state/dead-letters").await?)?;
+    cli::print("\nThe Delta tables")?;
+    tables
+        .iter()
+        .try_for_each(|table| cli::print(format!(" weir show {}", out.join(table).display())))
+}
+
+async fn read(out: &Path, name: &str) -> Result<Vec<Value>> {
+    let folder = Storage::default().open(&Location::Local(dunce::canonicalize(out.join(name))?))?;
+    let snapshot =
+        Table::open(&folder, None, None).await?.context("the demo's table has gone")?.snapshot;
+    let mut rows = Vec::new();
+    for file in snapshot.files.values() {
+        for batch in
+            delta::read_file(&folder, &snapshot.layout, file).try_collect::<Vec<_>>().await?
+        {
+            let names = || batch.schema_ref().fields().iter().map(|field| field.name().as_str());
+            let values = |row| batch.columns().iter().map(move |column| render::json(column, row));
+            rows.extend((0..batch.num_rows()).map(|row| render::object(names().zip(values(row)))));
+        }
+    }
+    Ok(rows)
+}
+
+fn number(row: &Value, column: &str) -> f64 {
+    row[column].as_f64().unwrap_or_default()
+}
+
+fn text(row: &Value, column: &str) -> String {
+    escape(row[column].as_str().unwrap_or_default()).into_owned()
+}
+
+/// The columns at `numbers` are set to the right.
+fn section<const N: usize>(
+    title: &str,
+    header: [&str; N],
+    numbers: &[usize],
+    rows: impl Iterator<Item = [String; N]>,
+) -> Result<()> {
+    let mut table = plain_table();
+    table.set_header(header).add_rows(rows);
+    for (_, column) in
+        table.column_iter_mut().enumerate().filter(|(index, _)| numbers.contains(index))
+    {
+        column.set_cell_alignment(CellAlignment::Right);
+    }
+    cli::print(format!("\n{title}\n{}", table.trim_fmt()))
+}
+
+fn busiest_neighborhoods(stats: &[Value]) -> Result<()> {
+    let mut totals: BTreeMap<String, [f64; 4]> = BTreeMap::new();
+    for row in stats {
+        let sums = totals.entry(text(row, "neighborhood")).or_default();
+        sums.iter_mut()
+            .zip(["rides", "fares", "tips", "miles"])
+            .for_each(|(sum, column)| *sum += number(row, column));
+    }
+    let mut totals: Vec<_> = totals.into_iter().collect();
+    totals.sort_by(|a, b| b.1[0].total_cmp(&a.1[0]));
+    let rows = totals.into_iter().take(5).map(|(name, [rides, fares, tips, miles])| {
+        [
+            name,
+            count(rides as u64),
+            format!("${:.2}", fares / rides),
+            format!("${:.2}", tips / miles),
+        ]
+    });
+    section(
+        "The busiest neighborhoods",
+        ["neighborhood", "rides", "mean fare", "tip per mile"],
+        &[1, 2, 3],
+        rows,
+    )
+}
+
+fn newest_hours(mut hourly: Vec<Value>) -> Result<()> {
+    hourly.sort_by_key(|row| text(row, "window_start"));
+    let rows = hourly
+        .iter()
+        .rev()
+        .take(5)
+        .map(|row| [text(row, "window_start"), format!("{:.1}", number(row, "average"))]);
+    section(
+        &format!("The newest of {} hours", hourly.len()),
+        ["hour", "favourites a tweet"],
+        &[1],
+        rows,
+    )
+}
+
+/// Of the hours flagged as too high, the one that is the most widths of its band above it.
+fn surge(verdicts: &[Value], column: &str, unit: &str) -> Result<()> {
+    let excess = |row: &Value| {
+        let (expected, upper) = (number(row, "expected_value"), number(row, "upper_bound"));
+        (number(row, column) - expected) / (upper - expected)
+    };
+    let flagged: Vec<_> = verdicts.iter().filter(|row| row["is_anomaly"] == true).collect();
+    let highest = flagged
+        .iter()
+        .filter(|row| row["is_positive"] == true)
+        .max_by(|a, b| excess(a).total_cmp(&excess(b)));
+    let Some(row) = highest else { return cli::print("\nNo surge was found.") };
+    let place = row
+        .get("neighborhood")
+        .map(|_| format!(" in {}", text(row, "neighborhood")))
+        .unwrap_or_default();
+    cli::print(format!(
+        "\nThe surge\n {:.0} {unit}{place} in the hour from {}, where about {:.0} were expected.\n It is the largest anomaly; {} of {} verdicts flag one.",
+        number(row, column),
+        text(row, "window_start"),
+        number(row, "expected_value"),
+        count(flagged.len() as u64),
+        count(verdicts.len() as u64),
+    ))
+}
+
+fn dead_letters(letters: &[Value]) -> Result<()> {
+    let mut reasons: BTreeMap<_, Vec<String>> = BTreeMap::new();
+    for letter in letters {
+        reasons
+            .entry((text(letter, "stage"), text(letter, "kind")))
+            .or_default()
+            .push(text(letter, "reason"));
+    }
+    if reasons.is_empty() {
+        return cli::print("\nThere are no dead letters.");
+    }
+    let rows = reasons.into_iter().map(|((stage, kind), reasons)| {
+        let example = reasons.iter().min().map(|reason| shorten(reason, 72).into_owned());
+        [stage, kind, reasons.len().to_string(), example.unwrap_or_default()]
+    });
+    section("The dead letters", ["stage", "kind", "events", "for example"], &[2], rows)
+}

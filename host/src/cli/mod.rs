@@ -1,0 +1,105 @@
+//! The `weir` command, one file a subcommand.
+//!
+//! Results go to standard output, and logs and progress to standard error. The exit code is 0 when
+//! done, 1 for a failure while running, and 2 for bad usage or a bad manifest.
+
+mod check;
+mod demo;
+mod generate;
+mod hub;
+mod logging;
+mod progress;
+mod reset;
+mod run;
+mod send;
+mod show;
+mod signal;
+mod status;
+
+use std::io::{ErrorKind, Write};
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::Parser;
+
+use crate::error::Usage;
+use crate::storage::without_secrets;
+use crate::terminal::escape_lines;
+
+/// Runs Azure Event Hubs events through sandboxed WebAssembly components into Delta tables, exactly once.
+#[derive(Parser)]
+#[command(name = "weir", version, after_help = "New here? Try `weir demo`.")]
+enum Command {
+    /// Run an example from nothing: a local hub, generated events, the pipeline, and its tables
+    Demo(demo::Args),
+    /// Run a pipeline until it is stopped, or until its finite sources end
+    Run(run::Args),
+    /// Validate a manifest, its plugins, grants and schemas, reading no event
+    Check(check::Args),
+    /// Print a Delta table
+    Show(show::Args),
+    /// Print a pipeline's positions, watermarks and state size
+    Status(status::Args),
+    /// Move a pipeline to another place in its sources, and clear its state
+    Reset(reset::Args),
+    /// Serve a local Event Hubs namespace, for development and tests
+    Hub(hub::Args),
+    /// Send files or standard input to a hub
+    Send(send::Args),
+    /// Make seeded sample events
+    Generate(generate::Args),
+}
+
+pub fn main() -> ExitCode {
+    let command = Command::parse();
+    let Err(error) = start(command) else { return ExitCode::SUCCESS };
+    // A reader that has seen enough, as `head` has, is no failure.
+    if error.downcast_ref::<OutputClosed>().is_some() {
+        return ExitCode::SUCCESS;
+    }
+    let _ = writeln!(
+        std::io::stderr(),
+        "error: {}",
+        escape_lines(&without_secrets(&error).to_string())
+    );
+    ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+}
+
+fn start(command: Command) -> Result<()> {
+    logging::install()?;
+    let runtime =
+        tokio::runtime::Builder::new_multi_thread().enable_all().thread_name("weir-io").build()?;
+    let outcome = runtime.block_on(async {
+        match command {
+            Command::Demo(args) => demo::run(args).await.map_err(mark_closed_output),
+            Command::Generate(args) => generate::run(&args).map_err(mark_closed_output),
+            Command::Run(args) => run::run(args).await,
+            Command::Check(args) => check::run(args).await.map_err(mark_closed_output),
+            Command::Show(args) => show::run(args).await.map_err(mark_closed_output),
+            Command::Status(args) => status::run(args).await.map_err(mark_closed_output),
+            Command::Reset(args) => reset::run(args).await,
+            Command::Hub(args) => hub::run(args).await,
+            Command::Send(args) => send::run(args).await,
+        }
+    });
+    // A task may be stuck on storage, and nothing that it does could matter any more.
+    runtime.shutdown_background();
+    outcome
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("standard output was closed")]
+struct OutputClosed;
+
+fn mark_closed_output(error: anyhow::Error) -> anyhow::Error {
+    match error.downcast_ref::<std::io::Error>().map(std::io::Error::kind) {
+        Some(ErrorKind::BrokenPipe) => OutputClosed.into(),
+        _ => error,
+    }
+}
+
+/// Prints a result that may have other people's text in it. Unlike `println!`, it does not panic
+/// when the reader has gone.
+fn print(text: impl std::fmt::Display) -> Result<()> {
+    Ok(writeln!(std::io::stdout(), "{}", escape_lines(&text.to_string()))?)
+}

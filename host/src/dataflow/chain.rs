@@ -1,0 +1,258 @@
+//! Pushes rows through the stateless part of the graph, by plain calls, while they are in the cache.
+//!
+//! A push ends at a sink, or at a keyed stage, for which it leaves messages in an outbox.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use chrono::Utc;
+use deltalake::arrow::array::UInt32Array;
+
+use super::gate::Gate;
+use super::job::Job;
+use super::message::{Body, Message, Operator};
+use super::outputs::Rejected;
+use super::transform::{Outcome, Transformer};
+use crate::batch::{Rows, Slices, encode_keys, worker_of};
+use crate::capability::tables;
+use crate::plan::{Edge, KeyedPlan, Role, StagePlan};
+use crate::sandbox::Transformed;
+use crate::sink::dead_letters::Kind;
+use crate::source::Events;
+
+/// One worker's instances of all the transforms.
+pub(super) struct Chain {
+    job: Arc<Job>,
+    /// By node.
+    transformers: HashMap<usize, Transformer>,
+}
+
+/// What goes along with one push.
+pub(super) struct Push<'a> {
+    pub epoch: u64,
+    pub outbox: &'a mut Vec<Message>,
+    /// `None` after a keyed stage.
+    pub lane: Option<FromLane<'a>>,
+}
+
+/// The partition that a push began at.
+pub(super) struct FromLane<'a> {
+    pub events: &'a Events,
+    pub has_bodies: bool,
+    /// For each clock, the partition's newest time.
+    pub newest: &'a mut [i64],
+    /// For each domain.
+    pub watermarks: &'a [i64],
+}
+
+impl<'a> Push<'a> {
+    /// The raw events, for a dead letter of a stage that read them itself.
+    fn events(&self, reads_source: bool) -> Option<&'a Events> {
+        self.lane.as_ref().filter(|lane| reads_source && lane.has_bodies).map(|lane| lane.events)
+    }
+}
+
+impl Chain {
+    pub(super) fn open(job: &Arc<Job>) -> Result<Self> {
+        let mut transformers = HashMap::new();
+        for (index, node) in job.plan.nodes.iter().enumerate() {
+            if let Role::Transform(stage) = &node.role {
+                transformers.insert(
+                    index,
+                    Transformer::open(stage).with_context(|| format!("stage {:?}", node.name))?,
+                );
+            }
+        }
+        Ok(Self { job: job.clone(), transformers })
+    }
+
+    /// Gives the rows of the node `from` to all that read it.
+    pub(super) fn emit(&mut self, from: usize, rows: &Rows, push: &mut Push<'_>) -> Result<()> {
+        self.emit_of_stage(from, rows, false, push)
+    }
+
+    /// With `stage_read_source`, the stage that made these rows had raw events as its input.
+    fn emit_of_stage(
+        &mut self,
+        from: usize,
+        rows: &Rows,
+        stage_read_source: bool,
+        push: &mut Push<'_>,
+    ) -> Result<()> {
+        let job = self.job.clone();
+        let giver = &job.plan.nodes[from];
+        giver.metrics.rows_out.add(rows.batch.rows);
+        if rows.batch.rows == 0 {
+            return Ok(());
+        }
+        let is_source = matches!(giver.role, Role::Source);
+        for &edge in &giver.outputs {
+            let node = &job.plan.nodes[edge.node];
+            node.metrics.rows_in.add(rows.batch.rows);
+            match &node.role {
+                Role::Transform(stage) => self.transform(edge, stage, rows, is_source, push)?,
+                Role::Gate { clock, column } => {
+                    let reads_source = is_source || (stage_read_source && node.name == giver.name);
+                    self.gate(edge.node, *clock, *column, rows, reads_source, push)?;
+                }
+                Role::Keyed(_, keyed) => self.exchange(from, edge, keyed, rows, push)?,
+                Role::Table(table) => {
+                    job.outputs.write(push.epoch, *table, &node.name, rows, &node.schema)?
+                }
+                Role::Console(printer) => printer
+                    .print_batch(&rows.batch)
+                    .with_context(|| format!("sink {:?}", node.name))?,
+                Role::Source => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn transform(
+        &mut self,
+        edge: Edge,
+        stage: &StagePlan,
+        rows: &Rows,
+        reads_source: bool,
+        push: &mut Push<'_>,
+    ) -> Result<()> {
+        let job = self.job.clone();
+        let node = &job.plan.nodes[edge.node];
+        let attributes = push.events(reads_source).map_or(&[][..], |events| &events.attributes);
+        let transformer =
+            self.transformers.get_mut(&edge.node).context("a transform was not opened")?;
+        let outcomes = transformer
+            .run(stage, edge.port, rows, attributes)
+            .with_context(|| format!("stage {:?}", node.name))?;
+        for (input, outcome) in outcomes {
+            let schema = &stage.launch.setup.inputs[edge.port].schema;
+            let rejected = Rejected {
+                by: &node.name,
+                rows: &input,
+                schema,
+                events: push.events(reads_source),
+            };
+            let Transformed { batch, parents, refusals, filtered, table_writes } = match outcome {
+                Outcome::Done(transformed) => transformed,
+                Outcome::Trapped(reason) => {
+                    job.outputs.reject(push.epoch, &rejected, [(0, Kind::Trap, reason)])?;
+                    continue;
+                }
+            };
+            node.metrics.filtered.add(filtered);
+            let faults =
+                refusals.into_iter().map(|refusal| (refusal.row, Kind::Malformed, refusal.reason));
+            job.outputs.reject(push.epoch, &rejected, faults)?;
+            write_tables(&job, push.epoch, stage, table_writes)?;
+            let output = match parents {
+                None => Rows { batch, ..input },
+                Some(parents) => {
+                    let mut output = input.descend(batch, parents.values());
+                    if push.lane.is_some() {
+                        Arc::make_mut(&mut output.origins).renumber();
+                    }
+                    output
+                }
+            };
+            self.emit_of_stage(edge.node, &output, reads_source, push)?;
+        }
+        Ok(())
+    }
+
+    fn gate(
+        &mut self,
+        node: usize,
+        clock: usize,
+        column: usize,
+        rows: &Rows,
+        reads_source: bool,
+        push: &mut Push<'_>,
+    ) -> Result<()> {
+        let plan = &self.job.plan;
+        let lane = push.lane.as_mut().context("event time was declared after a keyed stage")?;
+        let (rules, watermark) =
+            (&plan.clocks[clock].rules, lane.watermarks[plan.clocks[clock].domain]);
+        let (events, now) = (lane.events, Utc::now().timestamp_micros());
+        let enqueued = |row: usize| {
+            let Some(times) = &events.enqueued else { return now };
+            let sequence = rows.origins.sequences[row];
+            let is_in_place = events.sequences.get(row) == Some(&sequence);
+            if is_in_place {
+                times[row]
+            } else {
+                events.sequences.binary_search(&sequence).map_or(now, |event| times[event])
+            }
+        };
+        let (times, faults) = Gate { rules, watermark, newest: &mut lane.newest[clock] }
+            .judge(&rows.batch.columns[column], enqueued);
+        let mut passed = rows.clone();
+        if !faults.is_empty() {
+            let mut failed = faults.iter().map(|(row, ..)| *row as u32).peekable();
+            let kept = (0..rows.batch.rows as u32).filter(|row| failed.next_if_eq(row).is_none());
+            passed = rows.take(&UInt32Array::from_iter_values(kept))?;
+            let (by, schema) = (&plan.nodes[node].name, &plan.nodes[node].schema);
+            self.job.outputs.reject(
+                push.epoch,
+                &Rejected { by, rows, schema, events: push.events(reads_source) },
+                faults,
+            )?;
+        }
+        passed.times = Some(Arc::new(times));
+        self.emit(node, &passed, push)
+    }
+
+    /// Addresses each row to the worker that owns its key.
+    fn exchange(
+        &self,
+        from: usize,
+        edge: Edge,
+        keyed: &KeyedPlan,
+        rows: &Rows,
+        push: &mut Push<'_>,
+    ) -> Result<()> {
+        let (workers, key) = (self.job.workers, &keyed.key[edge.port]);
+        let keys = encode_keys(&rows.batch, &self.job.plan.nodes[from].schema, key);
+        let mut send = |worker, rows, keys| {
+            push.outbox.push(
+                Body::Rows { port: edge.port, rows, keys: Arc::new(keys) }
+                    .to(worker, Operator::Keyed(edge.node)),
+            );
+        };
+        if workers == 1 || key.is_empty() {
+            send(worker_of(&[], workers), rows.clone(), keys);
+            return Ok(());
+        }
+        let mut shares = vec![(Vec::new(), Slices::default()); workers];
+        for (key, row) in keys.iter().zip(0..) {
+            let (indices, keys) = &mut shares[worker_of(key, workers)];
+            indices.push(row);
+            keys.push(key);
+        }
+        for (worker, (indices, keys)) in
+            shares.into_iter().enumerate().filter(|(_, share)| !share.0.is_empty())
+        {
+            send(worker, rows.take(&UInt32Array::from(indices))?, keys);
+        }
+        Ok(())
+    }
+}
+
+/// Stages what a call wrote through the `tables` capability, now that the call has succeeded.
+pub(super) fn write_tables(
+    job: &Job,
+    epoch: u64,
+    stage: &StagePlan,
+    writes: Vec<tables::Write>,
+) -> Result<()> {
+    writes.iter().try_for_each(|tables::Write { table, batch }| {
+        let schema = &stage.opened.tables[*table].schema;
+        job.outputs.write_beside(
+            epoch,
+            stage.tables[*table],
+            &stage.launch.setup.stage,
+            batch,
+            schema,
+        )
+    })
+}

@@ -1,0 +1,82 @@
+//! Decides which rows are on time.
+//!
+//! A row is judged by the earlier rows of its own partition, so the verdict depends on the data
+//! alone. The watermark matters only to a partition that it has passed: one that was idle, is new,
+//! or was drained.
+
+use deltalake::arrow::array::{Array, AsArray};
+use deltalake::arrow::datatypes::TimestampMicrosecondType;
+
+use super::watermark::NO_TIME;
+use crate::batch::render::time as show;
+use crate::manifest::EventTime;
+use crate::sink::dead_letters::Kind;
+
+pub(super) struct Gate<'a> {
+    pub rules: &'a EventTime,
+    pub watermark: i64,
+    /// The newest time among this partition's rows so far.
+    pub newest: &'a mut i64,
+}
+
+/// A partition's rows that come after these may be no older than this.
+pub(super) fn bound(newest: i64, rules: &EventTime) -> i64 {
+    rules.lateness.map_or(NO_TIME, |lateness| newest.saturating_sub(lateness.micros()))
+}
+
+impl Gate<'_> {
+    /// The times of the rows that pass, and the faults of those that do not. `enqueued` gives a
+    /// row's enqueue time.
+    pub(super) fn judge(
+        &mut self,
+        column: &dyn Array,
+        enqueued: impl Fn(usize) -> i64,
+    ) -> (Vec<i64>, Vec<(usize, Kind, String)>) {
+        let times = column.as_primitive_opt::<TimestampMicrosecondType>();
+        let (mut passed, mut faults) = (Vec::with_capacity(column.len()), Vec::new());
+        for row in 0..column.len() {
+            let verdict = match times.filter(|times| times.is_valid(row)) {
+                Some(times) => self.judge_one(times.value(row), || enqueued(row)),
+                None => Err((
+                    Kind::Malformed,
+                    format!("the event time, column {:?}, is null", self.rules.column),
+                )),
+            };
+            match verdict {
+                Ok(time) => passed.push(time),
+                Err((kind, reason)) => faults.push((row, kind, reason)),
+            }
+        }
+        (passed, faults)
+    }
+
+    #[inline]
+    fn judge_one(&mut self, time: i64, enqueued: impl Fn() -> i64) -> Result<i64, (Kind, String)> {
+        let max_ahead = self.rules.max_ahead;
+        if self.rules.lateness.is_some() && time > enqueued().saturating_add(max_ahead.micros()) {
+            let reason = format!(
+                "its time, {}, is more than `max_ahead` ({max_ahead}) past its arrival",
+                show(time)
+            );
+            return Err((Kind::Early, reason));
+        }
+        let newest = std::mem::replace(self.newest, time.max(*self.newest));
+        if let Some(lateness) = self.rules.lateness.filter(|_| time < bound(newest, self.rules)) {
+            let (time, newest) = (show(time), show(newest));
+            let reason = format!(
+                "its time, {time}, is more than `lateness` ({lateness}) before {newest}, the newest of its partition"
+            );
+            return Err((Kind::Late, reason));
+        }
+        if time < self.watermark {
+            let (time, watermark) = (show(time), show(self.watermark));
+            return Err((
+                Kind::Late,
+                format!(
+                    "its time, {time}, is behind the watermark, which has passed to {watermark}"
+                ),
+            ));
+        }
+        Ok(time)
+    }
+}

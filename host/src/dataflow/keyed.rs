@@ -1,0 +1,294 @@
+//! One worker's instance of a keyed stage. It takes rounds whole and in order, so the rows of an
+//! epoch enter only after the snapshot of the epoch before.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::chain::{Chain, Push, write_tables};
+use super::job::Job;
+use super::message::{Body, Ending, LEADER, Message, Operator};
+use super::outputs::Rejected;
+use super::round::{self, Round};
+use super::watermark::NO_TIME;
+use crate::batch::{Rows, Slices, render, worker_of};
+use crate::checkpoint::{StateFiles, encode_entry};
+use crate::plan::{KeyedPlan, StagePlan};
+use crate::sandbox::{Emitted, Entry, KeyedInstance};
+use crate::sink::dead_letters::Kind;
+
+const RESTORE_PAGE_BYTES: usize = 1 << 20;
+
+/// Of one snapshot, or of empty pages in a row. Only a plugin that never finishes gets this far.
+const MOST_PAGES: usize = 1 << 20;
+
+const DRAINED: i64 = i64::MAX;
+
+pub(super) struct KeyedOperator {
+    job: Arc<Job>,
+    chain: Rc<RefCell<Chain>>,
+    node: usize,
+    worker: usize,
+    instance: KeyedInstance,
+    /// The watermark of the stage's domain.
+    domain_watermark: i64,
+    /// What each instance of each keyed stage before this one has passed on.
+    marks: BTreeMap<(usize, usize), i64>,
+    /// The last watermark that the plugin was given, and the last that it passed on.
+    given: i64,
+    passed: i64,
+    /// The latest time among the rows that it has emitted in this round.
+    latest_emitted: i64,
+}
+
+/// The stage's plan and one round's outbox, which every step needs.
+struct Step<'a> {
+    stage: &'a StagePlan,
+    keyed: &'a KeyedPlan,
+    epoch: u64,
+    outbox: Vec<Message>,
+    outbox_bytes: usize,
+}
+
+impl KeyedOperator {
+    pub(super) fn open(
+        job: &Arc<Job>,
+        chain: &Rc<RefCell<Chain>>,
+        node: usize,
+        worker: usize,
+        state: Option<&StateFiles>,
+    ) -> Result<Self> {
+        let (_, stage, keyed) =
+            job.plan.keyed().find(|(index, ..)| *index == node).context("not a keyed stage")?;
+        let mut instance = KeyedInstance::open(&stage.launch)?;
+        stage.check_same(&instance.opened)?;
+        if let Some(state) = state {
+            let entries = state.newest(|key| worker_of(key, job.workers) == worker)?;
+            restore(&mut instance, entries).context("cannot restore its state")?;
+        }
+        let instances =
+            keyed.after.iter().flat_map(|stage| (0..job.workers).map(|worker| (*stage, worker)));
+        Ok(Self {
+            job: job.clone(),
+            chain: chain.clone(),
+            node,
+            worker,
+            instance,
+            domain_watermark: NO_TIME,
+            marks: instances.map(|instance| (instance, NO_TIME)).collect(),
+            given: NO_TIME,
+            passed: NO_TIME,
+            latest_emitted: NO_TIME,
+        })
+    }
+
+    pub(super) fn complete(
+        &mut self,
+        round: Round,
+        messages: Vec<Message>,
+    ) -> Result<Vec<Message>> {
+        let job = self.job.clone();
+        let (_, stage, keyed) = job
+            .plan
+            .keyed()
+            .find(|(index, ..)| *index == self.node)
+            .context("not a keyed stage")?;
+        let mut step = Step {
+            stage,
+            keyed,
+            epoch: round::epoch_of(round),
+            outbox: Vec::new(),
+            outbox_bytes: 0,
+        };
+        let mut ending = None;
+        self.latest_emitted = NO_TIME;
+        for message in messages {
+            match message.body {
+                Body::Rows { port, rows, keys } => self.process(&mut step, port, &rows, &keys)?,
+                Body::Mark { stage, worker, watermark } => {
+                    drop(self.marks.insert((stage, worker), watermark))
+                }
+                Body::Tick(tick) => {
+                    self.domain_watermark =
+                        keyed.domain.map_or(NO_TIME, |domain| tick.watermarks[domain]);
+                    ending = tick.ending;
+                }
+                _ => {}
+            }
+        }
+        let watermark = match ending {
+            Some(Ending::Drain) => DRAINED,
+            _ => self.marks.values().copied().fold(self.domain_watermark, i64::min),
+        };
+        if watermark > self.given || ending.is_some() {
+            self.given = watermark;
+            let own = self.advance(&mut step, ending.is_some())?;
+            self.pass_on(&mut step, own.min(watermark));
+        }
+        if ending.is_some() {
+            self.snapshot(&step).with_context(|| format!("{}, in a snapshot", self.place()))?;
+        }
+        if let Some(domain) = keyed.domain.filter(|_| ending == Some(Ending::Drain)) {
+            step.outbox.push(
+                Body::Closed { domain, through: self.latest_emitted }.to(LEADER, Operator::Gather),
+            );
+        }
+        Ok(step.outbox)
+    }
+
+    fn place(&self) -> String {
+        format!("stage {:?}", self.job.plan.nodes[self.node].name)
+    }
+
+    fn process(
+        &mut self,
+        step: &mut Step<'_>,
+        port: usize,
+        rows: &Rows,
+        keys: &Slices,
+    ) -> Result<()> {
+        let input = &step.stage.launch.setup.inputs[port];
+        let mut page = self.instance.process(port, rows, keys).with_context(|| {
+            let from =
+                self.job.outputs.names_of(rows.origins.partition(0)).map(|(source, partition)| {
+                    format!(
+                        ", from event {} of partition {partition:?} of {source:?} on",
+                        rows.origins.sequences[0]
+                    )
+                });
+            format!(
+                "{}, on {} rows of {:?}{}",
+                self.place(),
+                rows.batch.rows,
+                input.name,
+                from.unwrap_or_default()
+            )
+        })?;
+        let rejected = Rejected {
+            by: &step.stage.launch.setup.stage,
+            rows,
+            schema: &input.schema,
+            events: None,
+        };
+        let faults =
+            page.refusals.drain(..).map(|refusal| (refusal.row, Kind::Malformed, refusal.reason));
+        self.job.outputs.reject(step.epoch, &rejected, faults)?;
+        if self.emit(step, page)? {
+            self.advance(step, false)?;
+        }
+        Ok(())
+    }
+
+    /// Takes pages until there are no more, and gives the plugin's own watermark.
+    fn advance(&mut self, step: &mut Step<'_>, epoch_ends: bool) -> Result<i64> {
+        let mut empty_pages = 0;
+        while empty_pages < MOST_PAGES {
+            let page = self.instance.advance(self.given, epoch_ends).with_context(|| match self
+                .given
+            {
+                NO_TIME => self.place(),
+                DRAINED => format!("{}, in the drain", self.place()),
+                watermark => {
+                    format!("{}, at the watermark {}", self.place(), render::time(watermark))
+                }
+            })?;
+            empty_pages = if page.rows.batch.rows == 0 { empty_pages + 1 } else { 0 };
+            let watermark = page.watermark;
+            if !self.emit(step, page)? {
+                return Ok(watermark);
+            }
+        }
+        bail!(
+            "{}: the plugin says that it has more, but gave {MOST_PAGES} empty pages",
+            self.place()
+        )
+    }
+
+    /// Sends a page on, and says whether more follow.
+    fn emit(&mut self, step: &mut Step<'_>, page: Emitted) -> Result<bool> {
+        let Emitted { mut rows, unmatched, more, table_writes, .. } = page;
+        rows.times = rows.times.filter(|_| step.keyed.domain.is_some());
+        for &time in rows.times.iter().flat_map(|times| times.iter()) {
+            ensure!(
+                time >= self.passed,
+                "{}: the plugin emitted a row at {}, behind the watermark of {} that it had passed on",
+                self.place(),
+                render::time(time),
+                render::time(self.passed)
+            );
+            self.latest_emitted = self.latest_emitted.max(time);
+        }
+        self.job.plan.nodes[self.node].metrics.unmatched.add(unmatched as usize);
+        write_tables(&self.job, step.epoch, step.stage, table_writes)?;
+        let queued = step.outbox.len();
+        self.chain.borrow_mut().emit(
+            self.node,
+            &rows,
+            &mut Push { epoch: step.epoch, outbox: &mut step.outbox, lane: None },
+        )?;
+        step.outbox_bytes += step.outbox[queued..].iter().map(Message::bytes).sum::<usize>();
+        let most = step.stage.launch.limits.memory;
+        ensure!(
+            step.outbox_bytes <= most.0,
+            "{}: its rows for the next keyed stage are over its `limits.memory` of {most}; raise that, or emit fewer at once",
+            self.place()
+        );
+        Ok(more)
+    }
+
+    fn pass_on(&mut self, step: &mut Step<'_>, watermark: i64) {
+        if watermark <= self.passed {
+            return;
+        }
+        self.passed = watermark;
+        for (next, ..) in self.job.plan.keyed().filter(|(.., next)| next.after.contains(&self.node))
+        {
+            let mark = Body::Mark { stage: self.node, worker: self.worker, watermark };
+            step.outbox.extend(mark.broadcast(self.job.workers, Operator::Keyed(next)));
+        }
+    }
+
+    fn snapshot(&mut self, step: &Step<'_>) -> Result<()> {
+        let (mut page, mut total_bytes) = (Vec::new(), 0);
+        for _ in 0..MOST_PAGES {
+            // An entry under another worker's key would be restored beside that worker's own.
+            let mut all_are_own = true;
+            let more = self.instance.snapshot(|entry| {
+                all_are_own &= worker_of(entry.key, self.job.workers) == self.worker;
+                encode_entry(entry, &mut page);
+            })?;
+            ensure!(all_are_own, "the plugin keeps state under a key that it was not given");
+            total_bytes += page.len();
+            let most = step.stage.launch.limits.memory;
+            ensure!(
+                total_bytes / 2 <= most.0,
+                "the snapshot is over twice the stage's `limits.memory` of {most}"
+            );
+            self.job.outputs.add_snapshot(step.epoch, self.node, &page);
+            page.clear();
+            if !more {
+                return Ok(());
+            }
+        }
+        bail!("the plugin gave {MOST_PAGES} pages, and says that it has more")
+    }
+}
+
+fn restore<'a>(
+    instance: &mut KeyedInstance,
+    entries: impl Iterator<Item = Entry<'a>>,
+) -> Result<()> {
+    let mut entries = entries.filter(|entry| entry.value.is_some()).peekable();
+    while entries.peek().is_some() {
+        let (mut page, mut bytes) = (Vec::new(), 0);
+        while let Some(entry) = entries.next_if(|_| bytes < RESTORE_PAGE_BYTES) {
+            bytes += size_of::<i64>() + entry.key.len() + entry.value.map_or(0, <[u8]>::len);
+            page.push(entry);
+        }
+        instance.restore(&page)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,170 @@
+//! Where workers leave an epoch's rows and snapshots, for the commit to pick up.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use anyhow::Result;
+use deltalake::arrow::array::{Array, AsArray};
+use parking_lot::{Mutex, RwLock};
+
+use crate::batch::{Batch, Origin, Rows, Schema, render};
+use crate::metrics::Counter;
+use crate::plan::DEAD_LETTERS;
+use crate::sink::Stager;
+use crate::sink::dead_letters::{self, DeadLetter, Kind};
+use crate::source::Events;
+
+/// One call may refuse every row of a batch, each with a body of its own.
+const DEAD_LETTER_BATCH_BYTES: usize = 16 << 20;
+
+type Names = (Arc<str>, Arc<str>);
+
+pub struct Outputs {
+    /// One for each of the plan's tables.
+    pub stagers: Vec<Stager>,
+    /// One for each [`Kind`].
+    pub dead_letters: [Counter; Kind::ALL.len()],
+    /// By epoch, and by the node of the keyed stage.
+    snapshots: Mutex<BTreeMap<(u64, usize), Vec<u8>>>,
+    names: RwLock<HashMap<Origin, Names>>,
+}
+
+/// Rows that a stage or sink turned away, with what it takes to describe them.
+pub(super) struct Rejected<'a> {
+    pub by: &'a str,
+    pub rows: &'a Rows,
+    pub schema: &'a Schema,
+    /// The events that the rows came from, if the stage read them from a source.
+    pub events: Option<&'a Events>,
+}
+
+impl Outputs {
+    pub fn new(stagers: Vec<Stager>) -> Self {
+        Self {
+            stagers,
+            dead_letters: Default::default(),
+            snapshots: Mutex::default(),
+            names: RwLock::default(),
+        }
+    }
+
+    pub(super) fn name_origin(&self, origin: Origin, source: &str, partition: &str) {
+        self.names.write().insert(origin, (source.into(), partition.into()));
+    }
+
+    pub(super) fn names_of(&self, origin: Origin) -> Option<Names> {
+        self.names.read().get(&origin).cloned()
+    }
+
+    /// Stages rows for a table. Those that it cannot hold become dead letters.
+    pub(super) fn write(
+        &self,
+        epoch: u64,
+        table: usize,
+        by: &str,
+        rows: &Rows,
+        schema: &Schema,
+    ) -> Result<()> {
+        let refusals = self.stagers[table].push(epoch, &rows.batch, schema)?;
+        let faults =
+            refusals.into_iter().map(|refusal| (refusal.row, Kind::Malformed, refusal.reason));
+        self.reject(epoch, &Rejected { by, rows, schema, events: None }, faults)
+    }
+
+    /// As [`Outputs::write`], for rows that a plugin wrote. They have no origin.
+    pub(super) fn write_beside(
+        &self,
+        epoch: u64,
+        table: usize,
+        by: &str,
+        batch: &Batch,
+        schema: &Schema,
+    ) -> Result<()> {
+        let letters =
+            self.stagers[table].push(epoch, batch, schema)?.into_iter().map(|refusal| DeadLetter {
+                kind: Kind::Malformed,
+                body: Some(row_as_json(batch, schema, refusal.row)),
+                reason: refusal.reason,
+                place: None,
+                sequence: None,
+            });
+        self.post(epoch, by, letters)
+    }
+
+    /// Makes a dead letter of each row, kind and reason.
+    pub(super) fn reject(
+        &self,
+        epoch: u64,
+        rejected: &Rejected<'_>,
+        faults: impl IntoIterator<Item = (usize, Kind, String)>,
+    ) -> Result<()> {
+        let Rejected { by, rows, schema, events } = *rejected;
+        let letter = |(row, kind, reason): (usize, Kind, String)| {
+            let sequence = rows.origins.sequences[row];
+            let body = match events {
+                Some(events) => raw_body(events, sequence),
+                None => Some(row_as_json(&rows.batch, schema, row)),
+            };
+            DeadLetter {
+                kind,
+                reason,
+                place: self.names_of(rows.origins.partition(row)),
+                sequence: Some(sequence),
+                body,
+            }
+        };
+        self.post(epoch, by, faults.into_iter().map(letter))
+    }
+
+    pub(super) fn post(
+        &self,
+        epoch: u64,
+        by: &str,
+        letters: impl IntoIterator<Item = DeadLetter>,
+    ) -> Result<()> {
+        let mut letters = letters.into_iter().peekable();
+        while letters.peek().is_some() {
+            let (mut page, mut bytes) = (Vec::new(), 0);
+            while let Some(letter) = letters.next_if(|_| bytes < DEAD_LETTER_BATCH_BYTES) {
+                self.dead_letters[letter.kind as usize].add(1);
+                bytes += letter.reason.len() + letter.body.as_ref().map_or(0, Vec::len);
+                page.push(letter);
+            }
+            let refused = self.stagers[DEAD_LETTERS].push(
+                epoch,
+                &dead_letters::batch(by, &page),
+                &dead_letters::schema(),
+            )?;
+            if let Some(refusal) = refused.first() {
+                anyhow::bail!(
+                    "the dead-letter table cannot take a row: {}; point `dead_letters` at a new table",
+                    refusal.reason
+                );
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn add_snapshot(&self, epoch: u64, node: usize, entries: &[u8]) {
+        self.snapshots.lock().entry((epoch, node)).or_default().extend_from_slice(entries);
+    }
+
+    pub fn take_snapshot(&self, epoch: u64, node: usize) -> Vec<u8> {
+        self.snapshots.lock().remove(&(epoch, node)).unwrap_or_default()
+    }
+
+    pub(super) fn abandon(&self) {
+        self.stagers.iter().for_each(Stager::abandon);
+    }
+}
+
+fn raw_body(events: &Events, sequence: i64) -> Option<Vec<u8>> {
+    let event = events.sequences.binary_search(&sequence).ok()?;
+    let bodies = events.batch.columns.first()?.as_binary_opt::<i32>()?;
+    bodies.is_valid(event).then(|| bodies.value(event).to_vec())
+}
+
+fn row_as_json(batch: &Batch, schema: &Schema, row: usize) -> Vec<u8> {
+    let values = batch.columns.iter().map(|column| render::json(column, row));
+    render::object(schema.names().zip(values)).to_string().into_bytes()
+}

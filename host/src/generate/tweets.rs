@@ -1,0 +1,32 @@
+//! How often tweets were marked as a favourite.
+
+use anyhow::{Context, Result};
+use chrono::{DateTime, SecondsFormat};
+use fastrand::Rng;
+
+use super::{Emit, Recipe, Stream, exponential, rhythm};
+
+pub(super) const STREAMS: [Stream; 1] = [Stream { name: "tweets", header: None, key: &[] }];
+
+/// 2019-04-21.
+const START: u64 = 1_555_804_800;
+
+const USUAL_FAVORITES: f64 = 6.0;
+const VIRAL_FAVORITES: f64 = 60.0;
+
+pub(super) fn generate(recipe: &Recipe, emit: &mut Emit<'_>) -> Result<()> {
+    let mut random = Rng::with_seed(recipe.seed);
+    let newest_hour = recipe.events.saturating_sub(1) / recipe.per_hour;
+    for step in 0..recipe.events {
+        let number = if recipe.newest_first { recipe.events - 1 - step } else { step };
+        let seconds = START + number * 3600 / recipe.per_hour;
+        let is_viral = number / recipe.per_hour == newest_hour;
+        let mean =
+            if is_viral { VIRAL_FAVORITES } else { USUAL_FAVORITES * rhythm(seconds as f64) };
+        let favorite = (mean * exponential(&mut random)) as u64;
+        let time = DateTime::from_timestamp(seconds as i64, 0).context("time ran out")?;
+        let time = time.to_rfc3339_opts(SecondsFormat::Millis, true);
+        emit(0, number, &format!("{{\"timestamp\":\"{time}\",\"favorite\":{favorite}}}"))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,180 @@
+//! The pipeline manifest: its keys, and errors that show their line.
+//!
+//! This checks each table alone. How the tables fit together is for [`crate::plan`].
+
+mod document;
+mod interpolate;
+mod location;
+mod remote;
+mod sink;
+mod source;
+mod stage;
+mod units;
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use toml::de::DeValue;
+
+use document::{Document, Value};
+pub use location::Location;
+pub use remote::{Endpoint, Storage};
+pub use sink::{DeltaSink, Format, Mode, Sink};
+pub use source::{FileSource, Framing, HubSource, OnDataLoss, Source, Start};
+pub use stage::{EventTime, Limits, Stage};
+pub use units::{Size, Span};
+
+use crate::error::Usage;
+use crate::suggest;
+
+pub struct Manifest {
+    pub name: String,
+    pub state: Location,
+    pub dead_letters: Location,
+    pub trigger: Duration,
+    pub max_events_per_trigger: Option<usize>,
+    pub sources: IndexMap<String, Source>,
+    pub stages: IndexMap<String, Stage>,
+    pub sinks: IndexMap<String, Sink>,
+    pub endpoints: IndexMap<String, Endpoint>,
+    pub storage: IndexMap<String, Storage>,
+    document: Document,
+}
+
+/// The root table. Sources and sinks are read apart, as their keys depend on their `type`.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Root {
+    name: String,
+    state: Option<String>,
+    trigger: Option<Span>,
+    max_events_per_trigger: Option<units::Count>,
+    dead_letters: Option<String>,
+    #[serde(default)]
+    source: IndexMap<String, IgnoredAny>,
+    #[serde(default)]
+    stage: IndexMap<String, Stage>,
+    #[serde(default)]
+    sink: IndexMap<String, IgnoredAny>,
+    #[serde(default)]
+    endpoint: IndexMap<String, Endpoint>,
+    #[serde(default)]
+    storage: IndexMap<String, Storage>,
+}
+
+const DEFAULT_TRIGGER: Span = Span::seconds(2);
+const MOST_NAME_BYTES: usize = 64;
+
+impl Manifest {
+    pub fn load(path: &Path) -> Result<Self, Usage> {
+        Document::read(path, Self::interpret)
+    }
+
+    fn interpret(document: Document, value: Value<'_>) -> Result<Self, Usage> {
+        let root: Root = document.deserialize(value.clone())?;
+        check_name(&document, &["name"], &root.name)?;
+        let names = (root.source.keys().map(|name| ("source", name)))
+            .chain(root.stage.keys().map(|name| ("stage", name)))
+            .chain(root.sink.keys().map(|name| ("sink", name)));
+        for (section, name) in names {
+            check_name(&document, &[section, name], name)?;
+        }
+        let sources = typed_tables(&document, &value, "source", &["eventhubs", "file", "delta"])?;
+        let sources = sources.into_iter().map(|(name, kind, table)| {
+            let source = match kind {
+                "eventhubs" => Source::EventHubs(document.deserialize(table)?),
+                "file" => Source::File(document.deserialize(table)?),
+                _ => Source::Delta(document.deserialize(table)?),
+            };
+            Ok((name, source))
+        });
+        let sinks = typed_tables(&document, &value, "sink", &["delta", "console"])?;
+        let sinks = sinks.into_iter().map(|(name, kind, table)| match kind {
+            "delta" => Ok((name, Sink::Delta(document.deserialize(table)?))),
+            _ => Ok((name, Sink::Console(document.deserialize(table)?))),
+        });
+        let locate = |key: &str, text: &str| {
+            Location::parse(text, &document.folder).map_err(|why| document.error(&[key], why))
+        };
+        let state = locate("state", &root.state.unwrap_or(format!(".weir/{}", root.name)))?;
+        let trigger = root.trigger.unwrap_or(DEFAULT_TRIGGER).0;
+        if trigger.is_zero() {
+            return Err(document.error(&["trigger"], "the trigger is at least \"1ms\""));
+        }
+        Ok(Self {
+            dead_letters: match root.dead_letters {
+                Some(text) => locate("dead_letters", &text)?,
+                None => state.join("dead-letters"),
+            },
+            name: root.name,
+            state,
+            trigger,
+            max_events_per_trigger: root.max_events_per_trigger.map(|count| count.0),
+            sources: sources.collect::<Result<_, Usage>>()?,
+            stages: root.stage,
+            sinks: sinks.collect::<Result<_, Usage>>()?,
+            endpoints: root.endpoint,
+            storage: root.storage,
+            document,
+        })
+    }
+
+    /// An error that shows the line of `key`, and names the source, stage or sink that it is in.
+    pub fn error(&self, key: &[&str], message: impl Display) -> Usage {
+        match key {
+            [section, name, ..] => {
+                self.document.error(key, format!("{section} {name:?}: {message}"))
+            }
+            _ => self.document.error(key, message),
+        }
+    }
+
+    /// A path of the manifest, made absolute.
+    pub fn path(&self, path: impl AsRef<Path>) -> PathBuf {
+        location::normalize(&self.document.folder.join(path))
+    }
+
+    /// The folder or URL that `key` gives as `text`.
+    pub fn location(&self, key: &[&str], text: &str) -> Result<Location, Usage> {
+        Location::parse(text, &self.document.folder).map_err(|why| self.error(key, why))
+    }
+}
+
+/// Names go into paths, metrics and logs.
+fn check_name(document: &Document, key: &[&str], name: &str) -> Result<(), Usage> {
+    let is_plain = name.chars().all(|c| c.is_alphanumeric() || c == '-' || c == '_');
+    if is_plain && (1..=MOST_NAME_BYTES).contains(&name.len()) {
+        return Ok(());
+    }
+    let rule = format!("use letters, digits, `-` and `_`, up to {MOST_NAME_BYTES} bytes");
+    Err(document.error(key, format!("{name:?} cannot be a name; {rule}")))
+}
+
+/// Each table of a section: its name, its `type`, and its other keys.
+fn typed_tables<'a>(
+    document: &Document,
+    root: &Value<'a>,
+    section: &str,
+    types: &[&'static str],
+) -> Result<Vec<(String, &'static str, Value<'a>)>, Usage> {
+    let tables = root.get_ref().get(section).and_then(|tables| tables.get_ref().as_table());
+    let split = |name: &str, mut table: Value<'a>| {
+        let fail = |why: String| document.error(&[section, name, "type"], why);
+        let DeValue::Table(keys) = table.get_mut() else {
+            return Err(fail(format!("a {section} needs a name, as in [{section}.events]")));
+        };
+        let given = keys.remove("type");
+        let given = given.as_ref().and_then(|given| given.get_ref().as_str());
+        let hint = suggest::hint(given.unwrap_or_default(), types.iter().copied());
+        match (given, types.iter().find(|known| Some(**known) == given)) {
+            (_, Some(kind)) => Ok((name.to_owned(), *kind, table)),
+            (Some(given), _) => Err(fail(format!("{section} {name:?}: no type {given:?}; {hint}"))),
+            (None, _) => Err(fail(format!("{section} {name:?} needs a `type`; {hint}"))),
+        }
+    };
+    tables.into_iter().flatten().map(|(name, table)| split(name.get_ref(), table.clone())).collect()
+}

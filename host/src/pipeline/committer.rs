@@ -1,0 +1,192 @@
+//! Commits epochs, one at a time, in three steps.
+//!
+//! 1. The rest of the epoch's rows and snapshots are written. Nothing refers to them yet.
+//! 2. One checkpoint record is put. This is the commit point.
+//! 3. Each table gets what the record owes it. A recovery repeats this step.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use futures::future::try_join_all;
+
+use crate::checkpoint::{Claim, PartitionRecord, Record, StateFiles, fold_if_due};
+use crate::dataflow::{Ending, EpochEnd, Job, NO_TIME};
+use crate::delta::Table;
+use crate::manifest::Mode;
+use crate::metrics::Counter;
+use crate::sink::{self, Staged, Upkeep};
+
+/// An idle pipeline writes nothing, so it has to look to learn that it is fenced.
+const CHECK_FENCE_EVERY: Duration = Duration::from_secs(1);
+
+/// A watermark that moves with the clock changes in every epoch. That alone is stored this often.
+const STORE_DRIFT_EVERY: Duration = Duration::from_secs(60);
+
+pub(super) struct Committer {
+    job: Arc<Job>,
+    pub claim: Claim,
+    /// In the order of the plan's tables.
+    tables: Vec<(Table, Upkeep)>,
+    rows_written: Arc<Vec<Counter>>,
+    last_stored: Instant,
+    last_checked: Instant,
+}
+
+impl Committer {
+    pub(super) fn new(
+        job: Arc<Job>,
+        claim: Claim,
+        tables: Vec<Table>,
+        rows_written: Arc<Vec<Counter>>,
+    ) -> Self {
+        let tables =
+            tables.into_iter().map(|table| (table, Upkeep::new(claim.record().author()))).collect();
+        Self {
+            job,
+            claim,
+            tables,
+            rows_written,
+            last_stored: Instant::now(),
+            last_checked: Instant::now(),
+        }
+    }
+
+    pub(super) async fn commit(&mut self, end: EpochEnd) -> Result<()> {
+        let mut record = self.claim.record().clone();
+        self.note_positions(&mut record, &end)?;
+        let sealing = self.job.outputs.stagers.iter().map(|stager| stager.seal(end.epoch));
+        let (mut staged, ()) =
+            tokio::try_join!(try_join_all(sealing), self.store_state(&mut record, &end))?;
+        self.collect_compactions(&mut staged, false).await;
+
+        let has_changed = record != *self.claim.record() || staged.iter().any(Staged::is_owed);
+        self.note_watermarks(&mut record, &end);
+        let drift_can_wait = end.is_drifting
+            && end.ending == Ending::Trigger
+            && self.last_stored.elapsed() < STORE_DRIFT_EVERY;
+        if has_changed || (record != *self.claim.record() && !drift_can_wait) {
+            self.store_and_deliver(record, end.epoch, &staged).await?;
+        } else if self.last_checked.elapsed() >= CHECK_FENCE_EVERY {
+            self.claim.check().await?;
+            self.last_checked = Instant::now();
+        }
+        self.job.committed(end.epoch);
+        self.start_upkeep(end.epoch).await;
+        Ok(())
+    }
+
+    /// After the last epoch: lets upkeep finish, and records that no table is owed anything.
+    pub(super) async fn close(&mut self, last_epoch: u64, waits_for_upkeep: bool) -> Result<()> {
+        // A job that was already running may have kept another from starting.
+        for epoch in (last_epoch + 1..).take(if waits_for_upkeep { 2 } else { 0 }) {
+            self.start_upkeep(epoch - 1).await;
+            let mut staged =
+                try_join_all(self.job.outputs.stagers.iter().map(|stager| stager.seal(epoch)))
+                    .await?;
+            self.collect_compactions(&mut staged, true).await;
+            if staged.iter().any(Staged::is_owed) {
+                self.store_and_deliver(self.claim.record().clone(), epoch, &staged).await?;
+            }
+        }
+        if self.claim.record().intents.is_empty() {
+            return Ok(());
+        }
+        self.claim.commit(Record { intents: Vec::new(), ..self.claim.record().clone() }).await
+    }
+
+    /// Steps 2 and 3.
+    async fn store_and_deliver(
+        &mut self,
+        mut record: Record,
+        epoch: u64,
+        staged: &[Staged],
+    ) -> Result<()> {
+        let began = Instant::now();
+        record.epoch = epoch;
+        record.intents =
+            staged.iter().filter(|it| it.is_owed()).map(|it| it.intent.clone()).collect();
+        self.claim.commit(record).await?;
+
+        let (state, author) = (self.claim.folder(), self.claim.record().author());
+        let owed = self.tables.iter_mut().zip(staged).filter(|(_, staged)| staged.is_owed());
+        try_join_all(
+            owed.map(|((table, _), staged)| {
+                sink::commit(table, &staged.intent, epoch, state, author)
+            }),
+        )
+        .await?;
+        self.rows_written.iter().zip(staged).for_each(|(written, staged)| written.add(staged.rows));
+        (self.last_stored, self.last_checked) = (Instant::now(), Instant::now());
+        tracing::debug!("committed epoch {epoch} in {} µs", began.elapsed().as_micros());
+        Ok(())
+    }
+
+    fn note_positions(&self, record: &mut Record, end: &EpochEnd) -> Result<()> {
+        let plan = &self.job.plan;
+        for lane in &end.lanes {
+            let newest = plan.clocks.iter().zip(&lane.newest).filter(|(_, time)| **time > NO_TIME);
+            let partition = PartitionRecord {
+                number: lane.origin.partition,
+                position: lane.position.clone(),
+                newest: newest.map(|(clock, time)| (clock.stage.clone(), *time)).collect(),
+            };
+            let source = record
+                .sources
+                .get_mut(&plan.nodes[lane.source].name)
+                .context("a source has no record")?;
+            source.partitions.insert(lane.partition.clone(), partition);
+        }
+        Ok(())
+    }
+
+    fn note_watermarks(&self, record: &mut Record, end: &EpochEnd) {
+        for clock in &self.job.plan.clocks {
+            if let Some(time) = record.times.get_mut(&clock.stage) {
+                time.watermark = Some(end.watermarks[clock.domain]).filter(|time| *time > NO_TIME);
+            }
+        }
+    }
+
+    async fn store_state(&self, record: &mut Record, end: &EpochEnd) -> Result<()> {
+        let (state, author) = (self.claim.folder(), record.author());
+        for (node, ..) in self.job.plan.keyed() {
+            let changes = self.job.outputs.take_snapshot(end.epoch, node);
+            let Some(file) = StateFiles::store(state, author, end.epoch, changes).await? else {
+                continue;
+            };
+            let stage = record
+                .stages
+                .get_mut(&self.job.plan.nodes[node].name)
+                .context("a stage has no record")?;
+            stage.snapshots.push(file.clone());
+            // A drain removes nearly everything, so what is left is cheap to fold.
+            fold_if_due(
+                state,
+                author,
+                end.epoch,
+                &mut stage.snapshots,
+                end.ending == Ending::Drain,
+            )
+            .await?;
+            if !stage.snapshots.contains(&file) {
+                state.delete(&file.name).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn collect_compactions(&mut self, staged: &mut [Staged], wait: bool) {
+        for ((table, upkeep), Staged { intent, .. }) in self.tables.iter_mut().zip(staged) {
+            // An upsert may remove the files that are being merged, and would waste the work each time.
+            let must_go_first = intent.mode != Mode::Append && intent.has_rows();
+            intent.compaction = upkeep.collect(table, wait || must_go_first).await;
+        }
+    }
+
+    async fn start_upkeep(&mut self, finished_epoch: u64) {
+        for (table, upkeep) in &mut self.tables {
+            upkeep.start(table, finished_epoch).await;
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Compiled components, kept on disk so that a start takes milliseconds.
+
+use std::fs;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use sha2::{Digest, Sha256};
+use wasmtime::Engine;
+use wasmtime::component::Component;
+
+/// Past this, the oldest files go.
+const MOST_BYTES: u64 = 1 << 30;
+
+/// A file is native code followed by its CRC-32. The cache only saves time: if it cannot be read
+/// or written, the component is compiled.
+pub(super) struct Cache {
+    folder: Option<PathBuf>,
+}
+
+impl Cache {
+    pub(super) fn of_user() -> Self {
+        let chosen = std::env::var_os("WEIR_CACHE_DIR").filter(|path| !path.is_empty());
+        let root = chosen.map(PathBuf::from).or_else(|| Some(dirs::cache_dir()?.join("weir")));
+        Self { folder: root.map(|root| root.join("compiled")) }
+    }
+
+    pub(super) fn compile(&self, engine: &Engine, wasm: &[u8]) -> Result<Component> {
+        let Some(folder) = self.folder.as_deref().filter(|folder| make_private(folder)) else {
+            return Ok(Component::from_binary(engine, wasm)?);
+        };
+        let mut settings = DefaultHasher::new();
+        engine.precompile_compatibility_hash().hash(&mut settings);
+        let name =
+            format!("{}-{:016x}.cwasm", hex::encode(Sha256::digest(wasm)), settings.finish());
+        let path = folder.join(name);
+        if let Some(component) = load(engine, &path) {
+            return Ok(component);
+        }
+        let component = Component::from_binary(engine, wasm)?;
+        if let Err(error) = store(&component, folder, &path) {
+            tracing::debug!("cannot cache a compiled plugin in {}: {error}", folder.display());
+        }
+        Ok(component)
+    }
+}
+
+/// Whoever can write here can run native code in the host, so only this user may.
+#[cfg(unix)]
+fn make_private(folder: &Path) -> bool {
+    use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+
+    let made = fs::DirBuilder::new().recursive(true).mode(0o700).create(folder);
+    let found = made.and_then(|()| folder.metadata());
+    found.is_ok_and(|it| it.uid() == rustix::process::geteuid().as_raw() && it.mode() & 0o022 == 0)
+}
+
+#[cfg(not(unix))]
+fn make_private(folder: &Path) -> bool {
+    fs::create_dir_all(folder).is_ok()
+}
+
+#[allow(unsafe_code)]
+fn load(engine: &Engine, path: &Path) -> Option<Component> {
+    let bytes = fs::read(path).ok()?;
+    let (code, checksum) = bytes.split_last_chunk()?;
+    if crc32fast::hash(code) != u32::from_le_bytes(*checksum) {
+        return None;
+    }
+    // SAFETY: only `store` writes to this folder, and the checksum shows that the file is whole.
+    unsafe { Component::deserialize(engine, code) }.ok()
+}
+
+fn store(component: &Component, folder: &Path, path: &Path) -> Result<()> {
+    let code = component.serialize()?;
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    file.write_all(&code)?;
+    file.write_all(&crc32fast::hash(&code).to_le_bytes())?;
+    file.persist(path)?;
+
+    let describe = |entry: fs::DirEntry| {
+        let metadata = entry.metadata().ok()?;
+        Some((metadata.modified().ok()?, metadata.len(), entry.path()))
+    };
+    let mut files: Vec<_> = fs::read_dir(folder)?.flatten().filter_map(describe).collect();
+    files.sort();
+    let mut kept = 0;
+    for (_, bytes, path) in files.into_iter().rev() {
+        kept += bytes;
+        if kept > MOST_BYTES {
+            fs::remove_file(path)?;
+        }
+    }
+    Ok(())
+}

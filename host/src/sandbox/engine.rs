@@ -1,0 +1,44 @@
+//! The wasmtime engine, and what every instance is linked with.
+
+use std::thread;
+use std::time::Duration;
+
+use anyhow::Result;
+use wasmtime::component::{HasSelf, Linker};
+use wasmtime::{Config, Engine};
+
+use super::bindings::Either;
+use super::cache::Cache;
+use super::guest::Guest;
+
+/// How often a running guest is checked against its deadline.
+pub(super) const TICK: Duration = Duration::from_millis(50);
+
+/// Compiles and links plugins. One serves any number of pipelines.
+pub struct Sandbox {
+    pub(super) engine: Engine,
+    pub(super) linker: Linker<Guest>,
+    pub(super) cache: Cache,
+}
+
+impl Sandbox {
+    pub fn new() -> Result<Self> {
+        let mut config = Config::new();
+        config.epoch_interruption(true);
+        // Their results differ between processors, and the same input must give the same tables.
+        config.relaxed_simd_deterministic(true);
+        let engine = Engine::new(&config)?;
+
+        let mut linker = Linker::new(&engine);
+        wasmtime_wasi::p2::add_to_linker_sync(&mut linker)?;
+        Either::add_to_linker::<_, HasSelf<_>>(&mut linker, |guest| guest)?;
+
+        let ticking = engine.weak();
+        thread::Builder::new().name("weir-deadlines".into()).spawn(move || {
+            while ticking.upgrade().map(|engine| engine.increment_epoch()).is_some() {
+                thread::sleep(TICK);
+            }
+        })?;
+        Ok(Self { engine, linker, cache: Cache::of_user() })
+    }
+}

@@ -1,0 +1,245 @@
+//! One instance's store: its limits, and how a call into it can end.
+
+use std::fmt;
+use std::sync::Arc;
+
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+use tracing::Level;
+use wasmtime::component::{Instance, ResourceTable};
+use wasmtime::{ResourceLimiter, Store, Trap, UpdateDeadline, WasmBacktrace};
+use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
+
+use super::engine::TICK;
+use super::{Plugin, Setup};
+use crate::capability::{Grants, tables};
+use crate::manifest::Limits;
+use crate::terminal::shorten;
+
+const MOST_WASI_RESOURCES: usize = 1024;
+const MOST_FRAMES: usize = 12;
+pub(super) const MOST_MESSAGE_BYTES: usize = 2048;
+
+/// All that it takes to make an instance of a stage's plugin.
+#[derive(Clone)]
+pub struct Launch {
+    pub plugin: Plugin,
+    pub setup: Setup,
+    pub grants: Arc<Grants>,
+    pub limits: Limits,
+    pub runtime: Handle,
+    /// Ends a call that is running or waiting.
+    pub abandon: CancellationToken,
+}
+
+/// Why a call gave no result. After any of these the instance is thrown away.
+#[derive(Debug)]
+pub enum Fault {
+    /// It trapped, passed a limit, or returned something that breaks the interface's rules.
+    Trap {
+        reason: String,
+        backtrace: String,
+    },
+    /// It ran past its deadline, which may be the machine's fault.
+    Timeout(String),
+    /// It returned an error of its own.
+    Failed(String),
+    /// It does not take the stage's setup.
+    Refused {
+        message: String,
+        config_path: Vec<String>,
+    },
+    Abandoned,
+}
+
+impl Fault {
+    pub(super) fn broke_rule(rule: impl fmt::Display) -> Self {
+        Self::Trap {
+            reason: format!("the plugin's result is not valid: {rule}"),
+            backtrace: String::new(),
+        }
+    }
+
+    pub(super) fn failed(message: String) -> Self {
+        Self::Failed(shorten(&message, MOST_MESSAGE_BYTES).into_owned())
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Trap { reason, backtrace } => write!(formatter, "{reason}{backtrace}"),
+            Self::Timeout(message) | Self::Failed(message) | Self::Refused { message, .. } => {
+                formatter.write_str(message)
+            }
+            Self::Abandoned => formatter.write_str("the call was abandoned"),
+        }
+    }
+}
+
+impl std::error::Error for Fault {}
+
+/// The host's side of one instance.
+pub(super) struct Guest {
+    pub grants: Arc<Grants>,
+    pub limits: Limits,
+    pub runtime: Handle,
+    pub abandon: CancellationToken,
+    /// `None` until the plugin has opened.
+    pub declared_tables: Option<Vec<tables::Declared>>,
+    pub call: Call,
+    memory_bytes: usize,
+    wasi: WasiCtx,
+    wasi_resources: ResourceTable,
+}
+
+/// What one call has used so far.
+#[derive(Default)]
+pub(super) struct Call {
+    /// Ticks that came while the guest ran. A frozen host counts none.
+    pub ticks: u32,
+    pub table_writes: Vec<tables::Write>,
+    pub table_bytes: usize,
+    /// Held back until the call ends. If it traps, this is the panic's message.
+    pub last_error: Option<String>,
+}
+
+pub(super) struct Running {
+    pub store: Store<Guest>,
+    pub instance: Instance,
+}
+
+impl Launch {
+    pub(super) fn instantiate(&self) -> Result<Running, Fault> {
+        let guest = Guest {
+            grants: self.grants.clone(),
+            limits: self.limits,
+            runtime: self.runtime.clone(),
+            abandon: self.abandon.clone(),
+            declared_tables: None,
+            call: Call::default(),
+            memory_bytes: 0,
+            wasi: WasiCtx::builder()
+                .allow_tcp(false)
+                .allow_udp(false)
+                .max_random_size(1 << 20)
+                .build(),
+            wasi_resources: ResourceTable::new(),
+        };
+        let mut store = Store::new(self.plugin.linked.engine(), guest);
+        store.data_mut().wasi_resources.set_max_capacity(MOST_WASI_RESOURCES);
+        store.limiter(|guest| guest);
+        store.set_hostcall_fuel(self.limits.output.0);
+        store.epoch_deadline_callback(|mut store| store.data_mut().tick());
+        let instance = call(&mut store, |store| self.plugin.linked.instantiate(store))?;
+        Ok(Running { store, instance })
+    }
+}
+
+/// Runs guest code with a fresh deadline.
+pub(super) fn call<T>(
+    store: &mut Store<Guest>,
+    enter: impl FnOnce(&mut Store<Guest>) -> wasmtime::Result<T>,
+) -> Result<T, Fault> {
+    if store.data().abandon.is_cancelled() {
+        return Err(Fault::Abandoned);
+    }
+    store.data_mut().call = Call::default();
+    store.set_epoch_deadline(1);
+    let result = enter(store);
+    let guest = store.data_mut();
+    let last_error = guest.call.last_error.take();
+    match result {
+        Ok(value) => {
+            last_error.inspect(|message| guest.grants.log.write(Level::ERROR, message));
+            Ok(value)
+        }
+        Err(error) => Err(guest.explain(error, last_error)),
+    }
+}
+
+impl Guest {
+    fn tick(&mut self) -> wasmtime::Result<UpdateDeadline> {
+        self.call.ticks += 1;
+        if self.abandon.is_cancelled() {
+            return Err(Fault::Abandoned.into());
+        }
+        // The first tick may come at once, so it does not count.
+        if TICK * (self.call.ticks - 1) >= self.limits.deadline.0 {
+            let deadline = self.limits.deadline;
+            let message = format!("a call ran past the stage's `limits.deadline` of {deadline}");
+            return Err(Fault::Timeout(message).into());
+        }
+        Ok(UpdateDeadline::Continue(1))
+    }
+
+    fn explain(&self, error: wasmtime::Error, last_error: Option<String>) -> Fault {
+        let frames = error.downcast_ref::<WasmBacktrace>().map_or(&[][..], WasmBacktrace::frames);
+        let backtrace = frames.iter().filter_map(|frame| frame.func_name()).take(MOST_FRAMES);
+        let backtrace = backtrace.map(|name| format!("\n    in {}", shorten(name, 200))).collect();
+        let cause = error.root_cause().to_string();
+        let reason = match (error.downcast_ref::<Trap>(), last_error) {
+            (Some(Trap::UnreachableCodeReached), Some(panic)) => format!("the plugin {panic}"),
+            (Some(_), _) => format!("the plugin stopped with a {cause}"),
+            _ if cause.contains("too much data is being copied") => {
+                format!(
+                    "the plugin's result is over the stage's `limits.output` of {}",
+                    self.limits.output
+                )
+            }
+            _ => cause,
+        };
+        error.downcast().unwrap_or(Fault::Trap { reason, backtrace })
+    }
+
+    /// A refused growth would end in a bare abort, so it is a trap that names the limit.
+    fn grow(&mut self, bytes: usize) -> wasmtime::Result<bool> {
+        self.memory_bytes = self.memory_bytes.saturating_add(bytes);
+        if self.memory_bytes > self.limits.memory.0 {
+            wasmtime::bail!(
+                "the plugin needs more than the stage's `limits.memory` of {}",
+                self.limits.memory
+            );
+        }
+        Ok(true)
+    }
+}
+
+impl ResourceLimiter for Guest {
+    fn memory_growing(
+        &mut self,
+        from: usize,
+        to: usize,
+        _: Option<usize>,
+    ) -> wasmtime::Result<bool> {
+        self.grow(to.saturating_sub(from))
+    }
+
+    fn table_growing(
+        &mut self,
+        from: usize,
+        to: usize,
+        _: Option<usize>,
+    ) -> wasmtime::Result<bool> {
+        self.grow(to.saturating_sub(from).saturating_mul(size_of::<usize>()))
+    }
+
+    fn instances(&self) -> usize {
+        256
+    }
+
+    fn tables(&self) -> usize {
+        64
+    }
+
+    /// Each memory reserves over 4 GiB of address space.
+    fn memories(&self) -> usize {
+        4
+    }
+}
+
+impl WasiView for Guest {
+    fn ctx(&mut self) -> WasiCtxView<'_> {
+        WasiCtxView { ctx: &mut self.wasi, table: &mut self.wasi_resources }
+    }
+}

@@ -1,0 +1,134 @@
+//! Files as a source. Each file is a partition.
+//!
+//! A worker reads its files itself, a batch at a time, and holds none open between batches. So
+//! nothing is read ahead, and there can be more files than descriptors.
+
+mod csv_dialect;
+mod framing;
+mod layout;
+mod listing;
+mod partition;
+mod text;
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use async_trait::async_trait;
+use tokio::runtime::Handle;
+
+pub use listing::Pattern;
+pub use partition::FilePosition;
+
+use super::partition::{Partition, Position, ReadPlan, Resume, Source};
+use crate::error::Usage;
+use crate::manifest::{FileSource, Manifest, Start};
+use layout::{Layout, Settings};
+use partition::{FilePartition, Reading};
+
+const SAMPLED_FILES: usize = 8;
+const REDISCOVER_AFTER: Duration = Duration::from_millis(500);
+
+/// A file source whose settings have been checked.
+#[derive(Clone)]
+pub struct Files {
+    pub pattern: Pattern,
+    /// The path as the manifest has it.
+    pub written: String,
+    pub follow: bool,
+    settings: Settings,
+}
+
+impl Files {
+    pub fn new(manifest: &Manifest, name: &str, spec: &FileSource) -> Result<Self, Usage> {
+        let fail = |key: &str, why: String| manifest.error(&["source", name, key], why);
+        let pattern = Pattern::new(&manifest.path(&spec.path)).map_err(|why| fail("path", why))?;
+        let found = pattern.list().map_err(|why| fail("path", format!("{why:#}")))?;
+        if found.is_empty() && !(spec.follow && pattern.folder.is_dir()) {
+            let path = manifest.path(&spec.path);
+            let why =
+                format!("no file matches {}; a path is relative to the manifest", path.display());
+            return Err(fail("path", why));
+        }
+        Ok(Self {
+            pattern,
+            written: spec.path.to_string_lossy().into_owned(),
+            follow: spec.follow,
+            settings: Settings::new(spec).map_err(|(key, why)| fail(key, why))?,
+        })
+    }
+
+    /// The attributes that the first few files would send with their events.
+    pub fn sample_attributes(&self) -> Vec<(String, Vec<(String, String)>)> {
+        let sample = |name: String| {
+            let path = self.pattern.folder.join(&name);
+            let detected =
+                Layout::detect(&path, path.metadata().ok()?.len(), self.follow, self.settings);
+            Some((name, detected.ok()??.layout.attributes()))
+        };
+        self.pattern
+            .list()
+            .unwrap_or_default()
+            .into_iter()
+            .take(SAMPLED_FILES)
+            .filter_map(sample)
+            .collect()
+    }
+
+    pub fn open(&self, plan: ReadPlan) -> Box<dyn Source> {
+        let reading = Reading {
+            settings: self.settings,
+            wanted: plan.wanted,
+            may_grow: self.follow,
+            waits_for_more: self.follow && !plan.bounded,
+            runtime: Handle::current(),
+        };
+        let (pattern, reading) = (self.pattern.clone(), Arc::new(reading));
+        Box::new(Discovery { pattern, reading, resume: plan.resume, known: HashSet::new() })
+    }
+}
+
+struct Discovery {
+    pattern: Pattern,
+    reading: Arc<Reading>,
+    resume: Resume,
+    known: HashSet<String>,
+}
+
+#[async_trait]
+impl Source for Discovery {
+    async fn discover(&mut self) -> Result<Vec<Box<dyn Partition>>> {
+        tokio::task::block_in_place(|| {
+            let mut found: Vec<Box<dyn Partition>> = Vec::new();
+            for name in self.pattern.list()? {
+                if !self.known.insert(name.clone()) {
+                    continue;
+                }
+                let position = match &self.resume {
+                    Resume::Saved(positions) => match positions.get(&name) {
+                        Some(Position::File(position)) => position.clone(),
+                        _ => FilePosition::default(),
+                    },
+                    Resume::From(Start::At(_)) => {
+                        bail!(
+                            "files have no enqueue times to start from; use `earliest` or `latest`"
+                        )
+                    }
+                    Resume::From(_) => FilePosition::default(),
+                };
+                let path = self.pattern.folder.join(&name);
+                let mut partition = FilePartition::new(name, path, position, self.reading.clone());
+                if matches!(self.resume, Resume::From(Start::Latest)) {
+                    partition.skip_to_end()?;
+                }
+                found.push(Box::new(partition));
+            }
+            Ok(found)
+        })
+    }
+
+    fn rediscover_after(&self) -> Option<Duration> {
+        self.reading.waits_for_more.then_some(REDISCOVER_AFTER)
+    }
+}
