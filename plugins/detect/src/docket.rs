@@ -93,7 +93,7 @@ impl Docket {
 
     pub fn emit(&mut self, columns: &Columns, out: &mut Emitter) -> Result<()> {
         if let Method::Azure(azure) = &mut self.method {
-            azure.send(&mut self.verdicts)?;
+            azure.finish(&mut self.verdicts)?;
         }
         let mut verdicts = self.verdicts.drain(..);
         for (key, point, row) in self.rows.drain(..) {

@@ -28,8 +28,19 @@ pub struct Azure {
     fallback: Option<Local>,
     waiting: Vec<Question>,
     waiting_bytes: usize,
+    server: Server,
     /// So that an outage is logged once.
     in_outage: bool,
+}
+
+/// A circuit breaker. Each failed request costs the host's whole round of retries.
+#[derive(Clone, Copy, PartialEq)]
+enum Server {
+    Up,
+    /// Nothing was answered last time, so one request goes ahead of the rest.
+    Down,
+    /// The rest of this flush falls back without asking.
+    GivenUp,
 }
 
 /// A request, and where its answers belong.
@@ -59,11 +70,12 @@ impl Azure {
             fallback: (config.on_outage == Some(OnOutage::Local)).then_some(local),
             waiting: Vec::new(),
             waiting_bytes: 0,
+            server: Server::Up,
             in_outage: false,
         })
     }
 
-    /// Adds a place to `verdicts` for each sample from `first` on, which [`Azure::send`] fills.
+    /// Adds a place to `verdicts` for each sample from `first` on, which is filled later.
     pub fn ask(
         &mut self,
         series: &[Sample],
@@ -112,36 +124,63 @@ impl Azure {
         })
     }
 
-    /// Sends what waits, and returns once every point has its verdict. The host backs off between
-    /// tries and ends the call on a shutdown, so the loop neither spins nor hangs.
-    pub fn send(&mut self, verdicts: &mut [Option<Verdict>]) -> Result<()> {
+    /// Ends a flush: every place that [`Azure::ask`] added is filled when this returns.
+    pub fn finish(&mut self, verdicts: &mut [Option<Verdict>]) -> Result<()> {
+        self.send(verdicts)?;
+        if self.server == Server::GivenUp {
+            self.server = Server::Down;
+        }
+        Ok(())
+    }
+
+    /// The host backs off between tries and ends the call on a shutdown, so this loop neither spins
+    /// nor hangs.
+    fn send(&mut self, verdicts: &mut [Option<Verdict>]) -> Result<()> {
         self.waiting_bytes = 0;
         while !self.waiting.is_empty() {
-            let questions = std::mem::take(&mut self.waiting);
-            let mut replies =
-                http::send_all(questions.iter().map(|it| it.request.clone())).into_iter();
-            let mut outage = None;
-            for question in questions {
-                let reply = replies.next().unwrap_or(Err(Failure::Unavailable("no answer".into())));
-                let given = match reply::read(reply, self.call, &question)? {
-                    Reply::Verdicts(given) => given,
-                    Reply::Outage(why) if self.fallback.is_some() => {
-                        outage = Some(why);
-                        metrics::count("fallback_verdicts", question.fallback.len() as u64);
-                        question.fallback
+            let count = match self.server {
+                Server::Up => self.waiting.len(),
+                Server::Down => 1,
+                Server::GivenUp => {
+                    self.waiting.drain(..).for_each(|question| question.fall_back(verdicts));
+                    break;
+                }
+            };
+            let questions = self.waiting.drain(..count).collect();
+            self.try_once(questions, verdicts)?;
+        }
+        Ok(())
+    }
+
+    fn try_once(
+        &mut self,
+        questions: Vec<Question>,
+        verdicts: &mut [Option<Verdict>],
+    ) -> Result<()> {
+        let mut replies = http::send_all(questions.iter().map(|it| it.request.clone())).into_iter();
+        let (mut outage, mut any_answered) = (None, false);
+        for question in questions {
+            let reply = replies.next().unwrap_or(Err(Failure::Unavailable("no answer".into())));
+            match reply::read(reply, self.call, &question)? {
+                Reply::Verdicts(given) => {
+                    any_answered = true;
+                    question.settle(&given, verdicts);
+                }
+                Reply::Outage(why) => {
+                    outage = Some(why);
+                    match self.fallback {
+                        Some(_) => question.fall_back(verdicts),
+                        None => self.waiting.push(question),
                     }
-                    Reply::Outage(why) => {
-                        outage = Some(why);
-                        self.waiting.push(question);
-                        continue;
-                    }
-                };
-                for (place, verdict) in verdicts[question.first_verdict..].iter_mut().zip(given) {
-                    *place = Some(verdict);
                 }
             }
-            self.report(outage);
         }
+        self.server = match (any_answered, &self.fallback) {
+            (true, _) => Server::Up,
+            (false, None) => Server::Down,
+            (false, Some(_)) => Server::GivenUp,
+        };
+        self.report(outage);
         Ok(())
     }
 
@@ -155,5 +194,17 @@ impl Azure {
             (true, None) => log::info(format_args!("endpoint {endpoint:?} answers again")),
             _ => {}
         }
+    }
+}
+
+impl Question {
+    fn settle(&self, given: &[Verdict], verdicts: &mut [Option<Verdict>]) {
+        let places = verdicts[self.first_verdict..].iter_mut();
+        places.zip(given).for_each(|(place, verdict)| *place = Some(*verdict));
+    }
+
+    fn fall_back(&self, verdicts: &mut [Option<Verdict>]) {
+        metrics::count("fallback_verdicts", self.fallback.len() as u64);
+        self.settle(&self.fallback, verdicts);
     }
 }

@@ -34,10 +34,11 @@ pub(super) fn read(reply: Result<Response, Failure>, call: Call, to: &Question) 
                  check its `url`"
             ),
         },
-        408 | 429 | 500..=599 => return Ok(Reply::Outage(describe(&response))),
+        // The host has backed off from exactly these, so sending again does not spin.
+        408 | 429 | 500 | 502..=599 => return Ok(Reply::Outage(describe(&response))),
         401 => "it does not accept the key; check `Ocp-Apim-Subscription-Key` in its `headers`",
         403 => "the key may not make this call; check the resource's quota and network rules",
-        404 | 405 => "it does not have this call; check its `url`, and `api_version`",
+        404 | 405 | 501 => "it does not have this call; check its `url`, and `api_version`",
         410 => {
             "the service is gone, as Microsoft retired Anomaly Detector on 1 October 2026; use \
              `method = \"local\"`, or a compatible server"

@@ -169,6 +169,21 @@ fn a_fallback_judges_locally_and_says_so() {
 }
 
 #[test]
+fn a_server_that_is_down_is_asked_once_a_flush_until_it_is_back() {
+    let (mut plugin, seen) =
+        open(json!({ "on_outage": "local", "history": 12 }), vec![answer(503, ""); 257]);
+    let mut step = |hours: std::ops::Range<i64>| {
+        send(&mut plugin, &wobble(0, hours.clone()));
+        let outcome = plugin.advance(hours.end * super::HOUR).unwrap();
+        let local = outcome.rows().iter().filter(|row| row[10] == Value::Text("local")).count();
+        (seen.take().len(), local)
+    };
+    assert_eq!(step(0..611), (256, 600));
+    assert_eq!(step(611..1000), (1, 389));
+    assert_eq!(step(1000..1010), (10, 0));
+}
+
+#[test]
 fn a_lasting_fault_stops_with_its_cause_even_with_a_fallback() {
     let flat = json!({ "code": "InvalidSeries", "message": "Too few." });
     let nested = json!({ "error": { "code": "401", "message": "Access denied." } });
@@ -178,6 +193,7 @@ fn a_lasting_fault_stops_with_its_cause_even_with_a_fallback() {
         (answer(401, nested), "401 (401: Access denied.): it does not accept the key"),
         (answer(403, "<html>"), "403: the key may not make this call"),
         (answer(410, ""), "410: the service is gone"),
+        (answer(501, ""), "501: it does not have this call"),
         (answer(302, "[]"), "302: that is no answer"),
         (answer(200, "{}"), "missing field `isAnomaly`"),
         (short, "one entry for each of the 12 points"),
