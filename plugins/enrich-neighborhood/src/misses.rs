@@ -25,9 +25,10 @@ impl Misses {
     #[inline]
     pub fn count(&mut self, point: Point, is_hit: bool) {
         self.points += 1;
-        self.hits += u64::from(is_hit);
-        // A device with no fix reports zeros, which say nothing about the axes.
-        if !is_hit && point != [0.0; 2] {
+        if is_hit {
+            self.hits += 1;
+        } else if point != [0.0; 2] {
+            // A device with no fix reports zeros, which say nothing about the axes.
             self.example = point;
         }
     }

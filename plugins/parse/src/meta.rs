@@ -36,6 +36,7 @@ impl Meta {
                 ),
             }
         }
+        input.forward_only(table.columns.iter().filter_map(|column| column.forwarded));
         Ok(Self(columns))
     }
 

@@ -3,7 +3,7 @@
 use jiff::civil::Time;
 use jiff::fmt::temporal::Pieces;
 use serde::de::IgnoredAny;
-use weir_sdk::{DataType, Error, Result, Value};
+use weir_sdk::{DataType, Error, Value};
 
 use crate::expr::Datum;
 use crate::functions::time::{self, MICROS_A_DAY};
@@ -39,17 +39,17 @@ pub fn is_possible(from: DataType, to: DataType) -> bool {
     )
 }
 
-pub fn convert(datum: Datum<'_>, to: DataType) -> Result<Datum<'static>> {
-    let value = datum.value();
-    let converted = match (value, to) {
+pub fn convert(value: Value<'_>, to: DataType) -> Option<Datum> {
+    match (value, to) {
         (Value::Null, _) => Some(Value::Null.into()),
         (Value::Text(text), _) => from_text(text, to),
         (_, DataType::Text) => to_text(value).map(Datum::text),
         _ => between_numbers(value, to).map(Datum::from),
-    };
-    converted.ok_or_else(|| {
-        Error::new(format!("cannot cast {} to {to}; try_cast gives null instead", show(value)))
-    })
+    }
+}
+
+pub fn failure(value: Value<'_>, to: DataType) -> Error {
+    Error::new(format!("cannot cast {} to {to}; try_cast gives null instead", show(value)))
 }
 
 /// A value in a message, cut short.
@@ -77,7 +77,7 @@ pub fn truncate(float: f64) -> Option<i64> {
     (i64::MIN as f64..-(i64::MIN as f64)).contains(&float).then_some(float as i64)
 }
 
-fn from_text(text: &str, to: DataType) -> Option<Datum<'static>> {
+fn from_text(text: &str, to: DataType) -> Option<Datum> {
     let trimmed = text.trim();
     let value = match to {
         DataType::Text | DataType::Binary => return Some(Datum::Owned(to, text.to_owned())),

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 
+use bumpalo::Bump;
 use weir_sdk::{Batch, DataType, Result, Value};
 
 use crate::cast;
@@ -9,7 +10,7 @@ use crate::functions::{Function, MOST_ARGUMENTS};
 
 pub enum Expr {
     Column(usize),
-    Literal(Datum<'static>),
+    Literal(Datum),
     /// Null if any argument is.
     Call(&'static Function, Vec<Expr>),
     Cast {
@@ -33,73 +34,67 @@ pub enum Expr {
     Extreme(Vec<Expr>, Ordering),
 }
 
-/// A value that is borrowed from the batch or the expression, or was computed.
-pub enum Datum<'a> {
-    Borrowed(Value<'a>),
+/// A value that borrows nothing: a literal, or what a function gives.
+pub enum Datum {
+    Fixed(Value<'static>),
     /// Of type text, json or binary.
     Owned(DataType, String),
 }
 
-#[derive(Clone, Copy)]
 pub struct Row<'a> {
     pub batch: &'a Batch,
     pub index: usize,
+    /// Holds the texts that are computed for this row, so that values are plain copies.
+    pub texts: &'a Bump,
 }
 
-pub const NULL: Datum<'static> = Datum::Borrowed(Value::Null);
+pub const NULL: Datum = Datum::Fixed(Value::Null);
 
 impl Expr {
     /// An error is the reason to refuse the row.
-    #[inline]
-    pub fn evaluate<'a>(&'a self, row: Row<'a>) -> Result<Datum<'a>> {
+    #[inline(always)]
+    pub fn evaluate<'a>(&'a self, row: &Row<'a>) -> Result<Value<'a>> {
         match self {
-            Self::Column(column) => Ok(row.batch.column(*column).get(row.index).into()),
-            Self::Literal(datum) => Ok(datum.value().into()),
+            Self::Column(column) => Ok(row.batch.column(*column).get(row.index)),
+            Self::Literal(datum) => Ok(datum.value()),
+            Self::Call(function, arguments) => call(function, arguments, row),
             _ => self.compute(row),
         }
     }
 
     /// True, false, or SQL's unknown.
-    pub fn truth(&self, row: Row<'_>) -> Result<Option<bool>> {
-        Ok(if let Value::Bool(truth) = self.evaluate(row)?.value() { Some(truth) } else { None })
+    pub fn truth(&self, row: &Row<'_>) -> Result<Option<bool>> {
+        Ok(if let Value::Bool(truth) = self.evaluate(row)? { Some(truth) } else { None })
     }
 
-    fn compute<'a>(&'a self, row: Row<'a>) -> Result<Datum<'a>> {
+    #[inline(never)]
+    fn compute<'a>(&'a self, row: &Row<'a>) -> Result<Value<'a>> {
         match self {
-            Self::Column(_) | Self::Literal(_) => self.evaluate(row),
-            Self::Call(function, arguments) => {
-                let mut data = [NULL; MOST_ARGUMENTS];
-                for (datum, argument) in data.iter_mut().zip(arguments) {
-                    *datum = argument.evaluate(row)?;
-                    if datum.value().is_null() {
-                        return Ok(NULL);
-                    }
-                }
-                function.call(data.each_ref().map(Datum::value))
-            }
+            Self::Column(_) | Self::Literal(_) | Self::Call(..) => self.evaluate(row),
             Self::Cast { operand, to, null_on_failure } => {
-                let result = cast::convert(operand.evaluate(row)?, *to);
-                if *null_on_failure { result.or(Ok(NULL)) } else { result }
+                let value = operand.evaluate(row)?;
+                match cast::convert(value, *to) {
+                    Some(datum) => Ok(row.hold(datum)),
+                    None if *null_on_failure => Ok(Value::Null),
+                    None => Err(cast::failure(value, *to)),
+                }
             }
             Self::Compare(operands, accepts) => {
-                let (left, right) = (operands[0].evaluate(row)?, operands[1].evaluate(row)?);
-                let truth = compare(left.value(), right.value()).map(accepts);
-                Ok(truth.map_or(Value::Null, Value::Bool).into())
+                let order = compare(operands[0].evaluate(row)?, operands[1].evaluate(row)?);
+                Ok(order.map(accepts).map_or(Value::Null, Value::Bool))
             }
             Self::Logic { operands, decisive } => {
                 let mut result = Value::Bool(!decisive);
                 for operand in operands {
                     match operand.truth(row)? {
-                        Some(truth) if truth == *decisive => return Ok(Value::Bool(truth).into()),
+                        Some(truth) if truth == *decisive => return Ok(Value::Bool(truth)),
                         Some(_) => {}
                         None => result = Value::Null,
                     }
                 }
-                Ok(result.into())
+                Ok(result)
             }
-            Self::IsNull(operand) => {
-                Ok(Value::Bool(operand.evaluate(row)?.value().is_null()).into())
-            }
+            Self::IsNull(operand) => Ok(Value::Bool(operand.evaluate(row)?.is_null())),
             Self::Case { branches, otherwise } => {
                 for (condition, result) in branches {
                     if condition.truth(row)? == Some(true) {
@@ -110,16 +105,37 @@ impl Expr {
             }
             Self::Coalesce(operands) => {
                 let mut results = operands.iter().map(|operand| operand.evaluate(row));
-                let is_null = |result: &Result<Datum<'_>>| {
-                    result.as_ref().is_ok_and(|datum| datum.value().is_null())
-                };
-                results.find(|result| !is_null(result)).unwrap_or(Ok(NULL))
+                results.find(|it| !matches!(it, Ok(Value::Null))).unwrap_or(Ok(Value::Null))
             }
-            Self::Extreme(operands, wanted) => operands.iter().try_fold(NULL, |best, operand| {
-                let next = operand.evaluate(row)?;
-                let wins = compare(next.value(), best.value()) == Some(*wanted);
-                Ok(if wins || best.value().is_null() { next } else { best })
-            }),
+            Self::Extreme(operands, wanted) => {
+                operands.iter().try_fold(Value::Null, |best, operand| {
+                    let next = operand.evaluate(row)?;
+                    let wins = best.is_null() || compare(next, best) == Some(*wanted);
+                    Ok(if wins { next } else { best })
+                })
+            }
+        }
+    }
+}
+
+#[inline(never)]
+fn call<'a>(function: &Function, arguments: &'a [Expr], row: &Row<'a>) -> Result<Value<'a>> {
+    let mut values = [Value::Null; MOST_ARGUMENTS];
+    for (value, argument) in values.iter_mut().zip(arguments) {
+        *value = argument.evaluate(row)?;
+        if value.is_null() {
+            return Ok(Value::Null);
+        }
+    }
+    Ok(row.hold(function.call(values)?))
+}
+
+impl<'a> Row<'a> {
+    #[inline]
+    fn hold(&self, datum: Datum) -> Value<'a> {
+        match datum {
+            Datum::Fixed(value) => value,
+            Datum::Owned(data_type, text) => text_as(data_type, self.texts.alloc_str(&text)),
         }
     }
 }
@@ -135,7 +151,7 @@ fn compare(left: Value<'_>, right: Value<'_>) -> Option<Ordering> {
     }
 }
 
-impl Datum<'_> {
+impl Datum {
     pub fn text(text: impl Into<String>) -> Self {
         Self::Owned(DataType::Text, text.into())
     }
@@ -143,16 +159,22 @@ impl Datum<'_> {
     #[inline]
     pub fn value(&self) -> Value<'_> {
         match self {
-            Self::Borrowed(value) => *value,
-            Self::Owned(DataType::Json, text) => Value::Json(text),
-            Self::Owned(DataType::Binary, text) => Value::Binary(text.as_bytes()),
-            Self::Owned(_, text) => Value::Text(text),
+            Self::Fixed(value) => *value,
+            Self::Owned(data_type, text) => text_as(*data_type, text),
         }
     }
 }
 
-impl<'a> From<Value<'a>> for Datum<'a> {
-    fn from(value: Value<'a>) -> Self {
-        Self::Borrowed(value)
+impl From<Value<'static>> for Datum {
+    fn from(value: Value<'static>) -> Self {
+        Self::Fixed(value)
+    }
+}
+
+fn text_as(data_type: DataType, text: &str) -> Value<'_> {
+    match data_type {
+        DataType::Json => Value::Json(text),
+        DataType::Binary => Value::Binary(text.as_bytes()),
+        _ => Value::Text(text),
     }
 }

@@ -12,12 +12,11 @@ mod plan;
 #[cfg(test)]
 mod tests;
 
+use bumpalo::Bump;
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use weir_sdk::{
-    Batch, ColumnBuilder, Error, Input, Output, Result, Schema, Setup, Transform, Value,
-};
+use weir_sdk::{ColumnBuilder, Error, Input, Output, Result, Schema, Setup, Transform, Value};
 
 use crate::expr::{Expr, Row};
 use crate::plan::Plan;
@@ -59,8 +58,10 @@ impl Transform for Select {
         }
 
         let mut parents = Vec::with_capacity(batch.rows());
+        let mut texts = Bump::new();
         for row in 0..batch.rows() {
-            match self.compute(batch, row, &mut computed) {
+            texts.reset();
+            match self.compute(&Row { batch, index: row, texts: &texts }, &mut computed) {
                 Ok(true) => parents.push(row as u32),
                 Ok(false) if plan.schema.change_key.is_none() => {}
                 // An earlier row of this key may have passed the condition, and must not outlive it.
@@ -98,11 +99,10 @@ struct Computed<'a> {
 
 impl Select {
     /// Adds a row's values, unless it is a delete or fails the condition. Says whether it did.
-    fn compute(&self, batch: &Batch, index: usize, columns: &mut [Computed<'_>]) -> Result<bool> {
-        if batch.is_delete(index) {
+    fn compute(&self, row: &Row<'_>, columns: &mut [Computed<'_>]) -> Result<bool> {
+        if row.batch.is_delete(row.index) {
             return Ok(false);
         }
-        let row = Row { batch, index };
         if let Some(condition) = &self.0.condition {
             let truth = condition.truth(row).map_err(|why| Error::new(format!("where: {why}")))?;
             if truth != Some(true) {
@@ -111,7 +111,7 @@ impl Select {
         }
         for Computed { name, expr, values } in columns {
             let blame = |why| Error::new(format!("column {name:?}: {why}"));
-            values.push(expr.evaluate(row).map_err(blame)?.value());
+            values.push(expr.evaluate(row).map_err(blame)?);
         }
         Ok(true)
     }

@@ -43,6 +43,11 @@ impl Plan {
         let condition = config.condition.as_ref().map(|sql| compiler.condition(sql));
         let condition = condition.transpose().map_err(|error| error.at(["where"]))?;
 
+        input.forward_only(columns.iter().filter_map(|expr| match expr {
+            Expr::Column(index) => Some(*index),
+            _ => None,
+        }));
+
         let key = input.schema().change_key.as_ref().map(|key| {
             key.iter().map(|name| follow_key(name, input, &fields, &columns, config)).collect()
         });

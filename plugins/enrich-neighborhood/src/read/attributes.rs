@@ -84,7 +84,7 @@ impl<'a> Attributes<'a> {
         let names: Vec<&str> = self.fields.iter().map(|field| field.name.as_str()).collect();
         let field = &self.fields[super::choose_attribute(name, &names)?];
         if !b"CNFDL".contains(&field.kind) {
-            let message = format!("the attribute {name:?} is not text or a number; choose another");
+            let message = format!("the map's {name:?} is not text or a number; choose another");
             return Err(Error::new(message).at(["name"]));
         }
         Ok(field)

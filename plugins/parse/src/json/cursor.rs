@@ -75,9 +75,13 @@ impl<'a> Cursor<'a> {
 
     #[inline(always)]
     pub fn eat(&mut self, byte: u8) -> bool {
-        let matches = self.peek() == byte;
-        self.position += usize::from(matches);
-        matches
+        // Not `position += usize::from(matches)`: rustc 1.95 and 1.96 drop a comparison with a
+        // constant when a branch takes its result, even if a sum has used it too.
+        if self.peek() != byte {
+            return false;
+        }
+        self.position += 1;
+        true
     }
 
     /// Moves past exactly these bytes, if they come next.

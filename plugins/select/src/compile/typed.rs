@@ -19,7 +19,7 @@ impl Typed {
         Self { expr, data_type: Some(data_type) }
     }
 
-    pub fn literal(datum: impl Into<Datum<'static>>) -> Self {
+    pub fn literal(datum: impl Into<Datum>) -> Self {
         let datum = datum.into();
         Self { data_type: datum.value().data_type(), expr: Expr::Literal(datum) }
     }
@@ -45,7 +45,8 @@ impl Typed {
             }
             // A literal that cannot be cast is a fault of the manifest, and not of each row.
             (_, Expr::Literal(datum)) if !null_on_failure => {
-                Expr::Literal(cast::convert(datum, to)?)
+                let value = datum.value();
+                Expr::Literal(cast::convert(value, to).ok_or_else(|| cast::failure(value, to))?)
             }
             (_, expr) => Expr::Cast { operand: Box::new(expr), to, null_on_failure },
         };

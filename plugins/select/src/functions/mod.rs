@@ -20,7 +20,7 @@ pub struct Function {
     run: fn(&Arguments<'_>) -> Outcome,
 }
 
-type Outcome = Result<Datum<'static>, Failure>;
+type Outcome = Result<Datum, Failure>;
 
 /// Ends a sentence that begins with the call.
 type Failure = &'static str;
@@ -41,11 +41,16 @@ pub fn all() -> impl Iterator<Item = &'static Function> + Clone {
 }
 
 impl Function {
-    pub fn call(&self, values: [Value<'_>; MOST_ARGUMENTS]) -> Result<Datum<'static>> {
-        (self.run)(&Arguments(values)).map_err(|failure| {
-            let shown = values[..self.parameters.len()].iter().map(|value| cast::show(*value));
-            Error::new(format!("{} {failure}", spell_call(self.names[0], shown)))
-        })
+    #[inline]
+    pub fn call(&self, values: [Value<'_>; MOST_ARGUMENTS]) -> Result<Datum> {
+        let arguments = Arguments(values);
+        (self.run)(&arguments).map_err(|failure| self.explain(&arguments, failure))
+    }
+
+    #[cold]
+    fn explain(&self, arguments: &Arguments<'_>, failure: Failure) -> Error {
+        let shown = arguments.0[..self.parameters.len()].iter().map(|value| cast::show(*value));
+        Error::new(format!("{} {failure}", spell_call(self.names[0], shown)))
     }
 }
 
