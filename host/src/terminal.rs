@@ -33,3 +33,8 @@ pub fn shorten(text: &str, most: usize) -> Cow<'_, str> {
 pub fn count(number: u64) -> String {
     indicatif::HumanCount(number).to_string()
 }
+
+/// `1 event`, or `1,234 events`.
+pub fn counted(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", count(number), if number == 1 { "" } else { "s" })
+}

@@ -1,13 +1,20 @@
 //! What the end-to-end tests share. They drive the real `weir` binary, and nothing else.
 
+pub mod detector;
+mod built;
+mod delta_log;
+pub mod entra;
 pub mod hub;
 mod process;
 mod project;
+pub mod scenario;
+pub mod web;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+pub use built::component;
 pub use process::{Finished, Process};
 pub use project::Project;
 
@@ -28,7 +35,7 @@ pub fn shared(path: &str) -> Option<PathBuf> {
     assert!(std::env::var("CI").as_deref() != Ok("true"), "{} is missing", folder.display());
     // Written past the test harness, which would hide it.
     let test = std::thread::current().name().unwrap_or_default().to_owned();
-    writeln!(std::io::stderr(), "skipped {test}: there is no {}", folder.display()).unwrap();
+    writeln!(std::io::stderr(), "skipped {test}: there is no {}", folder.display()).ok();
     None
 }
 

@@ -54,6 +54,10 @@ impl Project {
         self.env.extend(variables);
     }
 
+    pub fn variables(&self) -> Vec<(String, String)> {
+        self.env.clone()
+    }
+
     pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
         self.folder.path().join(name)
     }

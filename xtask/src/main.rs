@@ -1,6 +1,9 @@
 //! The project's chores. Run `cargo xtask --help`.
 
+mod bench;
+mod checks;
 mod digest;
+mod peers;
 mod plugins;
 mod shell;
 mod toolchain;
@@ -15,6 +18,27 @@ use crate::workspace::Workspace;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Chore {
+    /// Sets up the wasm toolchain, builds the plugins from source, and runs the tests
+    Test {
+        /// Only the tests with this in their name
+        filter: Option<String>,
+    },
+    /// Installs Microsoft's SDK, Azurite, Spark and Python's deltalake, and tests against them
+    Interop {
+        /// Only the tests whose name, after `interop::`, begins with this
+        filter: Option<String>,
+    },
+    /// Kills a pipeline over and over, among other faults, and checks its tables
+    Soak {
+        #[arg(long, default_value_t = 1000)]
+        kills: u32,
+        #[arg(long, default_value_t = 1)]
+        seed: u64,
+    },
+    /// Measures the real binary
+    Bench(bench::Options),
+    /// Runs rustfmt, clippy and ruff, with warnings denied
+    Lint,
     /// Builds the bundled plugins whose sources changed into host/bundled
     Plugins(plugins::Options),
 }
@@ -23,6 +47,11 @@ fn main() -> Result<()> {
     let chore = Chore::parse();
     let workspace = Workspace::find()?;
     match chore {
+        Chore::Test { filter } => checks::test(&workspace, filter.as_deref()),
+        Chore::Interop { filter } => checks::interop(&workspace, filter.as_deref()),
+        Chore::Soak { kills, seed } => checks::soak(&workspace, kills, seed),
+        Chore::Bench(options) => bench::run(&workspace, &options),
+        Chore::Lint => checks::lint(&workspace),
         Chore::Plugins(options) => plugins::run(&workspace, &options),
     }
 }

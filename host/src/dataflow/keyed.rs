@@ -109,7 +109,7 @@ impl KeyedOperator {
             match message.body {
                 Body::Rows { port, rows, keys } => self.process(&mut step, port, &rows, &keys)?,
                 Body::Mark { stage, worker, watermark } => {
-                    drop(self.marks.insert((stage, worker), watermark))
+                    _ = self.marks.insert((stage, worker), watermark)
                 }
                 Body::Tick(tick) => {
                     self.domain_watermark =

@@ -8,7 +8,7 @@ use crate::dataflow::Job;
 use crate::metrics::Counter;
 use crate::plan::{DEAD_LETTERS, Role};
 use crate::sink::dead_letters::Kind;
-use crate::terminal::count;
+use crate::terminal::{count, counted};
 
 #[derive(Clone)]
 pub struct Summary {
@@ -30,12 +30,7 @@ impl Summary {
         let rows = self.rows_written.iter().map(Counter::get).sum::<u64>()
             - self.rows_written[DEAD_LETTERS].get();
         let (name, events) = (&self.job.plan.manifest.name, self.events_read());
-        format!(
-            "{name}: {} events read, {} rows written, {} dead letters",
-            count(events),
-            count(rows),
-            count(dead_letters)
-        )
+        format!("{name}: {} read, {} written, {}", counted(events, "event"), counted(rows, "row"), counted(dead_letters, "dead letter"))
     }
 }
 
@@ -46,7 +41,7 @@ impl fmt::Display for Summary {
         for node in &plan.nodes {
             let (name, metrics) = (&node.name, &node.metrics);
             if matches!(node.role, Role::Source) {
-                write!(out, "\n  source {name}: {} events", count(metrics.rows_in.get()))?;
+                write!(out, "\n  source {name}: {}", counted(metrics.rows_in.get(), "event"))?;
             }
             let dropped =
                 [(metrics.filtered.get(), "filtered"), (metrics.unmatched.get(), "unmatched")];
@@ -63,7 +58,7 @@ impl fmt::Display for Summary {
             }
         }
         for (table, rows) in plan.tables.iter().zip(&*self.rows_written).skip(DEAD_LETTERS + 1) {
-            write!(out, "\n  table {}: {} rows", table.target.folder.location, count(rows.get()))?;
+            write!(out, "\n  table {}: {}", table.target.folder.location, counted(rows.get(), "row"))?;
         }
         let kinds = Kind::ALL
             .iter()

@@ -1,0 +1,16 @@
+"""Makes a container and prints a SAS token for it: make_container.py URL ACCOUNT KEY NAME"""
+
+import os
+import sys
+from datetime import datetime, timedelta, timezone
+
+from azure.storage.blob import BlobServiceClient, generate_container_sas
+
+url, account, key, container = sys.argv[1:]
+credential = {"account_name": account, "account_key": key}
+service = BlobServiceClient(
+    url, credential, connection_verify=os.environ["SSL_CERT_FILE"]
+)
+service.create_container(container)
+expiry = datetime.now(timezone.utc) + timedelta(hours=1)
+print(generate_container_sas(account, container, key, None, "racwdl", expiry))

@@ -1,0 +1,40 @@
+"""Another writer, on Python's deltalake: other_writer.py disturb|nested TABLE"""
+
+import sys
+from datetime import date, datetime, timezone
+from decimal import Decimal
+
+import pyarrow
+from deltalake import DeltaTable, write_deltalake
+from deltalake.exceptions import CommitFailedError
+
+
+def disturb(path):
+    """Appends the ids -1 to -20, compacting now and then, and at last checkpoints."""
+    schema = pyarrow.schema(DeltaTable(path).schema().to_arrow())
+    for number in range(1, 21):
+        row = pyarrow.Table.from_pylist([{"id": -number, "key": "other"}], schema)
+        write_deltalake(path, row, mode="append")
+        if number % 4 == 0:
+            try:
+                DeltaTable(path).optimize.compact()
+            except CommitFailedError:
+                print("a compaction lost its race", file=sys.stderr)
+    DeltaTable(path).create_checkpoint()
+
+
+def nested(path):
+    """Makes a table of the types that Weir itself never writes."""
+    columns = {
+        "small": pyarrow.array([7, None], pyarrow.int16()),
+        "price": pyarrow.array([Decimal("12.50"), None], pyarrow.decimal128(6, 2)),
+        "day": [date(2024, 1, 31), None],
+        "at": [datetime(2024, 1, 31, 8, tzinfo=timezone.utc), None],
+        "place": ["a/b c%", None],
+        "tags": [["x", "y"], None],
+        "point": [{"lon": 1.5, "name": 'a"b'}, None],
+    }
+    write_deltalake(path, pyarrow.table(columns), partition_by=["day", "at", "place"])
+
+
+{"disturb": disturb, "nested": nested}[sys.argv[1]](sys.argv[2])
