@@ -51,12 +51,7 @@ struct Cached {
 impl Credential {
     /// Chooses a way to sign in from the environment variables that Microsoft's SDKs read.
     pub fn from_env() -> Result<Self> {
-        Self::from_variables(|name| std::env::var(name).ok())
-    }
-
-    /// As [`Credential::from_env`], with another source of variables.
-    pub fn from_variables(variable: impl Fn(&str) -> Option<String>) -> Result<Self> {
-        let method = Method::choose(&|name| variable(name).filter(|value| !value.is_empty()))?;
+        let method = Method::choose(&|name| std::env::var(name).ok().filter(|it| !it.is_empty()))?;
         let http = request::client(&method)?;
         Ok(Self(Arc::new(Shared { method, http, tokens: Mutex::default() })))
     }

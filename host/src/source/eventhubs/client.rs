@@ -135,10 +135,20 @@ pub struct Client {
 impl Client {
     pub async fn describe(&mut self) -> Result<Description, Fault> {
         self.subscription.pace.turn().await;
-        let hub = attempt(Step::SignIn, self.inner.get_event_hub_properties()).await?;
+        let hub = match attempt(Step::SignIn, self.inner.get_event_hub_properties()).await {
+            Err(Fault::Declined) => return Err(self.why_declined().await),
+            answer => answer?,
+        };
         let partitions = hub.partition_ids().to_vec();
         self.subscription.partitions_seen.fetch_max(partitions.len(), Ordering::Relaxed);
         Ok(Description { created_at: to_chrono(*hub.created_on()), partitions })
+    }
+
+    /// A bad key or a missing hub also stops a link, and that error keeps its reason.
+    async fn why_declined(&mut self) -> Fault {
+        let options = ReadEventOptions::default().with_prefetch_count(1);
+        let attach = self.inner.read_events_from_partition("0", EventPosition::latest(), options);
+        attempt(Step::SignIn, attach).await.err().unwrap_or(Fault::Declined)
     }
 
     /// The caller first waits for its [`Pace::turn`].

@@ -168,7 +168,7 @@ async fn survey(
         subscription.pace.turn().await;
         let head = connection.client().head(&partition).await;
         match &head {
-            Ok(_) => {}
+            Ok(_) | Err(Fault::Declined) => {}
             Err(Fault::Passing(_)) => connection = Connection::open(subscription).await?,
             Err(fault) => return Err(fault.clone()),
         }

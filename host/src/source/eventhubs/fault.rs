@@ -1,6 +1,7 @@
 //! Tells the faults that waiting may cure from those that need a person.
 
 use std::error::Error;
+use std::io;
 use std::time::Duration;
 
 use fe2o3_amqp::connection::OpenError;
@@ -24,6 +25,10 @@ pub enum Fault {
     /// The hub asks for less. The connection is still good.
     #[error("the hub is busy ({0})")]
     Busy(String),
+    /// A management call got an error reply. azeventhubs decodes a reply's body before it looks
+    /// at the status, and an error has no body, so the reason is lost. The connection is good.
+    #[error("the hub declined to describe itself or the partition")]
+    Declined,
     /// The message gives the cause and the way out.
     #[error("{0}")]
     Lasting(String),
@@ -48,6 +53,9 @@ impl Fault {
         if let Some(fault) = error.downcast_ref::<Self>() {
             return fault.clone();
         }
+        if let Some(error) = error.downcast_ref() {
+            return Self::unreachable(error);
+        }
         if let Some(remote) = remote_error(error) {
             return Self::of_remote(remote, step);
         }
@@ -69,6 +77,7 @@ impl Fault {
                         .to_owned(),
                 )
             }
+            (Some(ManagementError::Recv(RecvError::MessageDecode(_))), _) => Self::Declined,
             (_, Some(OpenError::Io(error))) => Self::unreachable(error),
             _ => Self::Passing(format!(
                 "the connection was lost ({})",
@@ -120,13 +129,17 @@ impl Fault {
         if error.is::<entra::Denied>() { Self::Lasting(message) } else { Self::Passing(message) }
     }
 
-    pub fn unreachable(error: &std::io::Error) -> Self {
-        let cause = printable(&error.to_string());
-        let hint = match cause.contains("certificate") {
-            true => "; for `weir hub`, set SSL_CERT_FILE as its env file does",
-            false => "",
-        };
-        Self::Passing(format!("cannot connect: {cause}{hint}"))
+    fn unreachable(error: &io::Error) -> Self {
+        let cause = error.to_string();
+        // The library passes a TLS error on only as its debug text.
+        Self::Passing(if cause.contains("certificate") {
+            tracing::debug!("TLS failed: {}", printable(&cause));
+            "cannot connect: the hub's certificate is not trusted, or is for another host; for \
+             `weir hub`, set SSL_CERT_FILE as its env file does"
+                .to_owned()
+        } else {
+            format!("cannot connect: {}", printable(&cause))
+        })
     }
 }
 

@@ -28,5 +28,5 @@ pub use discovery::open;
 pub(crate) use partition_key::partition_for_key;
 pub use position::HubPosition;
 pub use send::{Outgoing, Sender};
+pub use target::Target;
 pub(crate) use target::is_entity_name;
-pub use target::{BadSetting, Target};

@@ -29,7 +29,7 @@ impl Backoff {
     pub async fn endure(&mut self, fault: Fault) -> Result<(), Fault> {
         let limit = match fault {
             Fault::Lasting(_) => return Err(fault),
-            Fault::Passing(_) => Duration::from_secs(4),
+            Fault::Passing(_) | Fault::Declined => Duration::from_secs(4),
             Fault::Busy(_) => Duration::from_secs(120),
         };
         if self.began.elapsed() > limit {

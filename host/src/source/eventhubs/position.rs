@@ -10,9 +10,10 @@ use super::fault::Fault;
 pub struct HubPosition {
     /// A hub that is deleted and made again numbers its events from 0 again.
     pub(super) created_at: DateTime<Utc>,
-    /// The next event's sequence number. `None` is the oldest event that the hub still has, whose
-    /// number the hub only estimates.
+    /// The next event's sequence number. `None` is the oldest event that the hub still has.
     pub(super) next: Option<i64>,
+    /// While `next` is `None`, the hub's estimate of it. It is for people: nothing is judged by it.
+    pub(super) estimate: Option<i64>,
     /// A start time that no event has reached yet. Earlier events are passed over.
     pub(super) not_before: Option<DateTime<Utc>>,
 }
@@ -31,16 +32,18 @@ pub struct Head {
 
 impl HubPosition {
     pub(super) fn earliest(created_at: DateTime<Utc>) -> Self {
-        Self { created_at, next: None, not_before: None }
+        Self { created_at, next: None, estimate: None, not_before: None }
     }
 
+    /// Only an estimate at the oldest event, until that has been read.
     pub fn next_sequence(&self) -> Option<i64> {
-        self.next
+        self.next.or(self.estimate)
     }
 
     /// In an empty partition, the oldest event is the next one to be sent.
     pub(super) fn resolved_by(self, head: &Head) -> Self {
-        Self { next: self.next.or(head.empty.then_some(head.end)), ..self }
+        let next = self.next.or(head.empty.then_some(head.end));
+        Self { next, estimate: next.is_none().then_some(head.begin.max(0)), ..self }
     }
 
     pub(super) fn has_reached(&self, end: i64) -> bool {
@@ -84,7 +87,7 @@ mod tests {
 
     #[test]
     fn the_stored_form_does_not_change() {
-        let stored = r#"{"created_at":"2026-01-31T08:00:00.123Z","next":0,"not_before":null}"#;
+        let stored = r#"{"created_at":"2026-01-31T08:00:00.123Z","next":0,"estimate":null,"not_before":null}"#;
         let position: HubPosition = serde_json::from_str(stored).unwrap();
         assert_eq!(position.next_sequence(), Some(0));
         assert_eq!(serde_json::to_string(&position).unwrap(), stored);

@@ -153,7 +153,7 @@ impl<'a> Admission<'a> {
     }
 
     fn advance(&mut self, next: i64, item: Option<Item>) {
-        self.position.next = Some(next);
+        self.position = HubPosition { next: Some(next), estimate: None, ..self.position };
         self.assignment.queue.advance(item, self.position);
     }
 }

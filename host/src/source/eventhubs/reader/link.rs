@@ -83,7 +83,9 @@ fn heads(client: Client, assignment: &Assignment) -> impl Stream<Item = Result<H
     })
 }
 
+/// A few refusals are waited out: if the hub is throttling, a new connection would add to its load.
 async fn ask_for_head(client: &mut Client, assignment: &Assignment) -> Result<Head, Fault> {
+    let mut refusals = 0;
     loop {
         assignment.subscription.pace.turn().await;
         let mut call = pin!(client.head(&assignment.partition));
@@ -93,8 +95,9 @@ async fn ask_for_head(client: &mut Client, assignment: &Assignment) -> Result<He
             assignment.queue.announce(Outlook::Pending);
         }
         match if let Ok(answer) = prompt { answer } else { call.await } {
-            Err(Fault::Busy(_)) => sleep(2 * QUIET).await,
+            Err(Fault::Busy(_) | Fault::Declined) if refusals < 4 => refusals += 1,
             answer => return answer,
         }
+        sleep(refusals * QUIET).await;
     }
 }
