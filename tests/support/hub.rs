@@ -177,5 +177,8 @@ pub fn sas_token(key: &str, audience: &str, expiry: i64) -> String {
     let mut mac = Hmac::<sha2::Sha256>::new_from_slice(key.as_bytes()).unwrap();
     mac.update(format!("{resource}\n{expiry}").as_bytes());
     let signature = escape(&BASE64_STANDARD.encode(mac.finalize().into_bytes()));
-    format!("SharedAccessSignature sr={resource}&sig={signature}&se={expiry}&skn={}", peer::KEY_NAME)
+    format!(
+        "SharedAccessSignature sr={resource}&sig={signature}&se={expiry}&skn={}",
+        peer::KEY_NAME
+    )
 }

@@ -101,7 +101,8 @@ impl Peer {
     pub fn read_all(hub: &Hub, name: &str, partition: u32) -> Vec<Delivered> {
         let (mut peer, end) = (Self::new(hub), uuid::Uuid::new_v4().to_string());
         peer.send(&format!("{name}/Partitions/{partition}"), None, &[&data(&end)]).unwrap();
-        let mut link = peer.attach(&reader_address(name, partition), "offset > '-1'", None).unwrap();
+        let mut link =
+            peer.attach(&reader_address(name, partition), "offset > '-1'", None).unwrap();
         let events = std::iter::repeat_with(|| peer.receive(&mut link).unwrap());
         events.take_while(|event| event.body() != end).collect()
     }
@@ -114,9 +115,12 @@ impl Delivered {
     }
 
     pub fn annotation(&self, name: &str) -> Option<&Value> {
-        self.0.message_annotations.as_ref()?.0.iter().find_map(|(key, value)| {
-            (*key == Symbol::from(name).into()).then_some(value)
-        })
+        self.0
+            .message_annotations
+            .as_ref()?
+            .0
+            .iter()
+            .find_map(|(key, value)| (*key == Symbol::from(name).into()).then_some(value))
     }
 }
 
