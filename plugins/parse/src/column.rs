@@ -6,6 +6,7 @@ use weir_sdk::{ColumnBuilder, DataType, Error, Field, Result, Value};
 use crate::body::quote;
 use crate::config::{Config, Settings};
 use crate::number::{self, Separators};
+use crate::scan;
 use crate::time::TimeReader;
 
 /// A field as it was written.
@@ -55,7 +56,7 @@ impl Column {
             Raw::Text(text) => (text, true),
             Raw::Json(json) => (json, false),
         };
-        let text = written.trim_ascii();
+        let text = scan::trim(written);
         // Each arm pushes for itself, so that the builder's checks of the type fold away.
         match self.field.data_type {
             DataType::Text => self.values.push(Value::Text(written)),

@@ -94,7 +94,8 @@ pub struct Settings {
     pub from: Option<Place>,
     /// A source column to read instead of a field, `properties.NAME` or `system_properties.NAME`.
     pub meta: Option<String>,
-    /// How a time is written: a `strptime` pattern, `epoch_s`, `epoch_ms`, `epoch_us` or `epoch_ns`.
+    /// How a time is written: a `strptime` pattern, `epoch_s`, `epoch_ms`, `epoch_us`,
+    /// `epoch_ns` or `excel_days`.
     pub format: Option<String>,
     /// Whether a missing or null value refuses the event.
     #[serde(default)]

@@ -11,9 +11,14 @@ pub const BLOCK: usize = 16;
 #[inline(always)]
 pub fn block_at(bytes: &[u8], position: usize) -> u8x16 {
     let rest = bytes.get(position..).unwrap_or_default();
-    if let Some(block) = rest.first_chunk() {
-        return u8x16::from_array(*block);
+    match rest.first_chunk() {
+        Some(block) => u8x16::from_array(*block),
+        None => last_block(bytes, rest),
     }
+}
+
+#[inline(never)]
+fn last_block(bytes: &[u8], rest: &[u8]) -> u8x16 {
     let spaces = u128::from_le_bytes([b' '; BLOCK]);
     let tail = match bytes.last_chunk() {
         Some(last) if !rest.is_empty() => u128::from_le_bytes(*last) >> (8 * (BLOCK - rest.len())),
@@ -28,24 +33,33 @@ pub fn lanes_of(block: u8x16, byte: u8) -> u8x16 {
     block.simd_eq(u8x16::splat(byte))
 }
 
-/// Whether `bytes` begins with `prefix`, compared a word at a time.
+/// The text less the white space around it. Most texts have none, and then no loop is entered.
+#[inline(always)]
+pub fn trim(text: &str) -> &str {
+    match text.as_bytes() {
+        [b'!'..=u8::MAX, .., b'!'..=u8::MAX] | [b'!'..=u8::MAX] => text,
+        _ => text.trim_ascii(),
+    }
+}
+
+/// Whether `bytes` begins with `prefix`, compared a word or a block at a time.
 #[inline(always)]
 pub fn starts_with(bytes: &[u8], prefix: &[u8]) -> bool {
     let Some(head) = bytes.get(..prefix.len()) else { return false };
     match prefix.len() {
-        0..4 => head.iter().eq(prefix),
         4..8 => same_ends::<4>(head, prefix),
         8..=16 => same_ends::<8>(head, prefix),
-        _ => {
-            let mut blocks = head.as_chunks::<BLOCK>().0.iter().zip(prefix.as_chunks::<BLOCK>().0);
-            blocks.all(|(a, b)| u8x16::from_array(*a) == u8x16::from_array(*b))
-                && head.last_chunk().map(|a| u8x16::from_array(*a))
-                    == prefix.last_chunk().map(|b| u8x16::from_array(*b))
-        }
+        17..=32 => same_block(head, prefix, 0) && same_block(head, prefix, prefix.len() - BLOCK),
+        _ => (0..prefix.len()).step_by(BLOCK).all(|start| same_block(head, prefix, start)),
     }
 }
 
 #[inline(always)]
 fn same_ends<const N: usize>(a: &[u8], b: &[u8]) -> bool {
     a.first_chunk::<N>() == b.first_chunk::<N>() && a.last_chunk::<N>() == b.last_chunk::<N>()
+}
+
+#[inline(always)]
+fn same_block(a: &[u8], b: &[u8], start: usize) -> bool {
+    block_at(a, start) == block_at(b, start)
 }

@@ -50,7 +50,10 @@ impl Table {
 
     #[inline]
     pub fn keep_event(&mut self, event: usize) {
-        self.parents.extend(std::iter::repeat_n(event as u32, mem::take(&mut self.rows_of_event)));
+        match mem::take(&mut self.rows_of_event) {
+            1 => self.parents.push(event as u32),
+            rows => self.parents.extend(std::iter::repeat_n(event as u32, rows)),
+        }
     }
 
     pub fn drop_event(&mut self) {

@@ -1,5 +1,6 @@
 //! From a map's own coordinate system to the longitudes and latitudes of GPS.
 
+use proj_core::{AreaOfInterest, Coord, SelectionOptions};
 use weir_sdk::{Error, Result, bail};
 
 use crate::map::Point;
@@ -19,6 +20,12 @@ const NEAR_WGS84: [&str; 9] = [
     "northamerican1983",
     "etrs89",
     "etrs1989",
+];
+
+/// Esri's names for projections that the library knows by others.
+const SYNONYMS: [(&str, &str); 2] = [
+    ("PROJECTION[\"Albers\"]", "PROJECTION[\"Albers_Equal_Area\"]"),
+    ("PROJECTION[\"Gauss_Kruger\"]", "PROJECTION[\"Transverse_Mercator\"]"),
 ];
 
 /// Converts points in place. `system` is well-known text or a name such as `EPSG:2263`.
@@ -41,11 +48,30 @@ pub fn to_lon_lat(system: &str, points: &mut [Point]) -> Result<()> {
             "its coordinate system {name:?} cannot be converted ({why}); export the map in WGS 84"
         ))
     };
-    let transform = proj_wkt::transform_from_crs_strings_horizontal(system, "EPSG:4326")
+    let Some([x, y]) = points.first().copied() else { return Ok(()) };
+    // An old datum, such as NAD27, has a different shift to WGS 84 in each region.
+    let region = AreaOfInterest::source_crs_point(Coord::new(x, y));
+    let open = |system: &str| {
+        let options = SelectionOptions::new().with_area_of_interest(region);
+        proj_wkt::transform_from_crs_strings_horizontal_with_selection_options(
+            system,
+            "EPSG:4326",
+            options,
+        )
+    };
+    let spelt = SYNONYMS.iter().fold(system.to_owned(), |text, (from, to)| text.replace(from, to));
+    let transform = open(&spelt)
+        .or_else(|error| epsg_code(system).and_then(|code| open(&code).ok()).ok_or(error))
         .map_err(|error| refuse(&error))?;
     for point in points {
         let (lon, lat) = transform.convert((point[0], point[1])).map_err(|error| refuse(&error))?;
         *point = [lon, lat];
     }
     Ok(())
+}
+
+/// The code with which GDAL ends its well-known text.
+fn epsg_code(text: &str) -> Option<String> {
+    let (_, code) = text.strip_suffix("\"]]")?.rsplit_once("AUTHORITY[\"EPSG\",\"")?;
+    Some(format!("EPSG:{}", code.parse::<u32>().ok()?))
 }

@@ -109,9 +109,14 @@ fn projected_maps_are_converted() {
         UNIT["Meter",1.0]]"#
     );
     let points = [[-74.0, 40.7], [-74.0003, 40.7], [-74.0, 40.7003]];
-    for (prj, [x, y]) in [(&utm, [584_482.4, 4_505_935.9]), (&web, [-8_237_642.3, 4_968_191.9])] {
+    let gauss = utm.replace("Transverse_Mercator", "Gauss_Kruger");
+    // GDAL calls Web Mercator by the name of the ordinary one, and only the code tells them apart.
+    let coded = web.replace("Mercator_Auxiliary_Sphere\"],", "Mercator_1SP\"],");
+    let coded = coded.replace("1.0]]", r#"1.0],AUTHORITY["EPSG","3857"]]"#);
+    let (in_utm, in_web) = ([584_482.4, 4_505_935.9], [-8_237_642.3, 4_968_191.9]);
+    for (prj, [x, y]) in [(utm, in_utm), (gauss, in_utm), (web, in_web), (coded, in_web)] {
         let files =
-            with(shapefile(&[(b" Pier", square([x - 10.0, y - 10.0], 20.0))]), "map.prj", prj);
+            with(shapefile(&[(b" Pier", square([x - 10.0, y - 10.0], 20.0))]), "map.prj", &prj);
         assert_eq!(look_up(&files, &points), "Pier,Unknown,Unknown", "{prj}");
     }
     let geojson = json!({
@@ -122,6 +127,17 @@ fn projected_maps_are_converted() {
     });
     let files = with(Vec::new(), "map.geojson", &geojson.to_string());
     assert_eq!(look_up(&files, &points), "Pier,Unknown,Unknown");
+}
+
+/// In New York, a longitude of NAD27 is 36 m from the same one of WGS 84.
+#[test]
+fn an_old_datum_is_shifted_as_in_the_region_of_the_map() {
+    let nad27 = r#"GEOGCS["GCS_North_American_1927",DATUM["D_North_American_1927",
+        SPHEROID["Clarke_1866",6378206.4,294.9786982]],PRIMEM["Greenwich",0.0],
+        UNIT["Degree",0.0174532925199433]]"#;
+    let files =
+        with(shapefile(&[(b" Pier", square([-74.0006, 40.6998], 0.0004))]), "map.prj", nad27);
+    assert_eq!(look_up(&files, &[[-74.0, 40.7], [-74.0005, 40.7]]), "Pier,Unknown");
 }
 
 #[test]

@@ -135,7 +135,10 @@ impl CsvReader {
         let found = self.fields.len();
         match self.layout.width {
             Some(width) if found < width => {
-                bail!("the record has {found} of the header's {width} fields")
+                bail!(
+                    "the record has {found} of the header's {width} fields; check that it is whole, \
+                     and quote any value with a line break"
+                )
             }
             Some(width) if !self.fields[width..].iter().all(|field| field.is_blank(text)) => bail!(
                 "the record has {found} fields, but the header has {width}; a value with {:?} in \
@@ -163,9 +166,9 @@ fn explain_bad_header(event: &str, error: &Error) -> Error {
     } else if event.trim_end().contains(['\r', '\n']) {
         error.clone()
     } else {
-        Error::new(format!(
+        Error::new(
             "the event is a single line, with no header above it; set `config.header = false`, or \
-             `framing = \"csv\"` on a file source"
-        ))
+             `framing = \"csv\"` on a file source",
+        )
     }
 }

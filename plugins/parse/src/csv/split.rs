@@ -71,6 +71,7 @@ impl Dialect {
     }
 
     /// Adds the field whose quote opens at `open`, and gives the place of what ends it.
+    #[inline(never)]
     fn quoted(self, text: &str, open: usize, fields: &mut Vec<Span>) -> Result<usize> {
         let bytes = text.as_bytes();
         let mut close = open + 1;
@@ -96,35 +97,38 @@ impl Dialect {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn trimmed(self, field: &str) -> &str {
-        if self.trim { field.trim_ascii() } else { field }
+        if self.trim { scan::trim(field) } else { field }
     }
 
     /// What a field says. One with nothing in it is missing, but `""` is an empty text.
-    #[inline]
+    #[inline(always)]
     pub fn raw<'a>(self, text: &'a str, span: Span, scratch: &'a mut String) -> Raw<'a> {
         let field = &text[span.start..span.end];
         if !span.is_quoted {
             let field = self.trimmed(field);
             return if field.is_empty() { Raw::Missing } else { Raw::Text(field) };
         }
-        if !field.contains('"') {
-            return Raw::Text(field);
-        }
-        scratch.clear();
-        scratch.extend(field.split_inclusive('"').enumerate().filter_map(|(index, piece)| {
-            // Quotes come in pairs, so every other piece is a second quote alone.
-            (index % 2 == 0).then_some(piece)
-        }));
-        Raw::Text(scratch)
+        Raw::Text(undouble_quotes(field, scratch))
     }
+}
+
+#[inline(never)]
+fn undouble_quotes<'a>(field: &'a str, scratch: &'a mut String) -> &'a str {
+    if !field.contains('"') {
+        return field;
+    }
+    scratch.clear();
+    // Quotes come in pairs, so every other piece is a second quote alone.
+    scratch.extend(field.split_inclusive('"').step_by(2));
+    scratch
 }
 
 impl Span {
     #[inline]
     pub fn is_blank(self, text: &str) -> bool {
-        !self.is_quoted && text.as_bytes()[self.start..self.end].trim_ascii().is_empty()
+        !self.is_quoted && scan::trim(&text[self.start..self.end]).is_empty()
     }
 }
 

@@ -59,10 +59,16 @@ impl<'a> Cursor<'a> {
     /// Moves past white space, and gives the byte after it.
     #[inline(always)]
     pub fn peek(&mut self) -> u8 {
-        if self.byte() <= b' ' {
-            while matches!(self.byte(), b' ' | b'\n' | b'\r' | b'\t') {
-                self.position += 1;
-            }
+        match self.byte() {
+            1..=b' ' => self.skip_space(),
+            byte => byte,
+        }
+    }
+
+    #[inline(never)]
+    fn skip_space(&mut self) -> u8 {
+        while matches!(self.byte(), b' ' | b'\n' | b'\r' | b'\t') {
+            self.position += 1;
         }
         self.byte()
     }
@@ -233,7 +239,7 @@ impl<'a> Cursor<'a> {
 
 impl Token {
     /// The value as a column of this type takes it. A `json` column keeps a string's quotes.
-    #[inline]
+    #[inline(always)]
     pub fn raw<'a>(
         self,
         event: &'a str,
@@ -250,23 +256,26 @@ impl Token {
     }
 
     /// What a string says.
-    #[inline]
+    #[inline(always)]
     pub fn string<'a>(self, event: &'a str, scratch: &'a mut String) -> Result<&'a str> {
         let inside = &event[self.start + 1..self.end - 1];
         if self.kind == Kind::PlainString {
             return Ok(inside);
         }
-        match unescape(inside, scratch) {
-            Some(()) => Ok(scratch),
-            None => bail!(
-                "{} has half of a surrogate pair; a \"json\" column keeps it as written",
-                quote(inside)
-            ),
-        }
+        unescape(inside, scratch).ok_or_else(|| half_a_pair(inside))
     }
 }
 
-fn unescape(mut text: &str, plain: &mut String) -> Option<()> {
+#[cold]
+fn half_a_pair(string: &str) -> Error {
+    let string = quote(string);
+    Error::new(format!(
+        "{string} has half of a surrogate pair; a \"json\" column keeps it as written"
+    ))
+}
+
+#[inline(never)]
+fn unescape<'a>(mut text: &str, plain: &'a mut String) -> Option<&'a str> {
     let unit = |text: &str| u16::from_str_radix(text.strip_prefix('u')?.get(..4)?, 16).ok();
     plain.clear();
     while let Some((before, escape)) = text.split_once('\\') {
@@ -289,5 +298,5 @@ fn unescape(mut text: &str, plain: &mut String) -> Option<()> {
         text = escape.get(length..)?;
     }
     plain.push_str(text);
-    Some(())
+    Some(plain)
 }

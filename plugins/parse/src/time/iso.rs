@@ -52,10 +52,9 @@ pub fn read(text: &[u8]) -> Option<Reading> {
 /// The microseconds in the digits after a decimal mark, and what follows the digits.
 #[inline]
 pub fn split_fraction(mut text: &[u8]) -> (i64, &[u8]) {
-    let (mut micros, mut weight) = (0, MICROS_A_SECOND as u32);
+    let (mut micros, mut weights) = (0, [100_000, 10_000, 1000, 100, 10, 1].iter());
     while let [digit @ b'0'..=b'9', rest @ ..] = text {
-        weight /= 10;
-        micros += u32::from(digit - b'0') * weight;
+        micros += u32::from(digit - b'0') * weights.next().unwrap_or(&0);
         text = rest;
     }
     (micros.into(), text)
@@ -68,16 +67,19 @@ fn two_digits(tens: u8, ones: u8) -> Option<i64> {
 }
 
 /// The day's number, if the calendar has such a day in the years 1 to 9999.
-#[inline]
+#[inline(always)]
 pub fn days_since_epoch(year: i64, month: i64, day: i64) -> Option<i64> {
     if !(1..=9999).contains(&year) || !(1..=12).contains(&month) {
         return None;
     }
-    let is_leap = year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
+    // Unsigned and narrow, the divisions below are a few cheap instructions each.
+    let year = year as u32;
+    let is_leap = year.is_multiple_of(4) && (!year.is_multiple_of(100) || year.is_multiple_of(400));
     let before =
         |month: i64| DAYS_BEFORE_MONTH[month as usize - 1] + i64::from(is_leap && month > 2);
     let years = year - 1;
-    let first_of_year = years * 365 + years / 4 - years / 100 + years / 400 - DAYS_BEFORE_EPOCH;
+    let first_of_year =
+        i64::from(years * 365 + years / 4 - years / 100 + years / 400) - DAYS_BEFORE_EPOCH;
     let fits = day >= 1 && before(month) + day <= before(month + 1);
     fits.then(|| first_of_year + before(month) + day - 1)
 }

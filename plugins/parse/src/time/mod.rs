@@ -53,7 +53,7 @@ impl fmt::Display for Fault {
             Self::NoSuchDay => "is no day of the calendar; if its order is wrong, set `date_order`",
             Self::UnknownUnit => {
                 "is a number of no clear unit; set the column's `format` to \"epoch_s\", \
-                 \"epoch_ms\", \"epoch_us\" or \"epoch_ns\""
+                 \"epoch_ms\", \"epoch_us\", \"epoch_ns\" or \"excel_days\""
             }
             Self::NotEpoch => "is not a number in the unit of the column's `format`",
             Self::ClockChange => {

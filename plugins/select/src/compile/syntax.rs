@@ -37,7 +37,7 @@ impl Compiler<'_> {
     fn predicate(&mut self, tree: &Sql) -> Result<Typed> {
         let (truth, negated) = match tree {
             Sql::IsNull(it) | Sql::IsNotNull(it) => {
-                (self.compile(it)?.is_null(), matches!(tree, Sql::IsNotNull(_)))
+                (self.compile(it)?.null_test(), matches!(tree, Sql::IsNotNull(_)))
             }
             Sql::IsTrue(it) | Sql::IsNotTrue(it) => {
                 (self.compile(it)?.or_false()?, matches!(tree, Sql::IsNotTrue(_)))
@@ -47,7 +47,7 @@ impl Compiler<'_> {
                 matches!(tree, Sql::IsNotFalse(_)),
             ),
             Sql::IsDistinctFrom(left, right) | Sql::IsNotDistinctFrom(left, right) => {
-                let nulls = vec![self.compile(left)?.is_null(), self.compile(right)?.is_null()];
+                let nulls = vec![self.compile(left)?.null_test(), self.compile(right)?.null_test()];
                 let same = typed::coalesce(vec![self.equal(left, right)?, typed::all(nulls)?])?;
                 (same, matches!(tree, Sql::IsDistinctFrom(..)))
             }

@@ -60,7 +60,7 @@ impl Typed {
         Ok(self.expr)
     }
 
-    pub fn is_null(self) -> Self {
+    pub fn null_test(self) -> Self {
         Self::new(Expr::IsNull(Box::new(self.expr)), DataType::Bool)
     }
 
