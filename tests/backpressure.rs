@@ -9,8 +9,10 @@ use crate::support::{Process, Project};
 /// A figure from `/proc`, in bytes.
 fn figure(process: &Process, file: &str, name: &str) -> u64 {
     let text = std::fs::read_to_string(format!("/proc/{}/{file}", process.id())).unwrap();
-    let mut words = text.lines().find_map(|line| line.strip_prefix(name)).unwrap().split_whitespace();
-    words.next().unwrap().parse::<u64>().unwrap() * if words.next() == Some("kB") { 1024 } else { 1 }
+    let mut words =
+        text.lines().find_map(|line| line.strip_prefix(name)).unwrap().split_whitespace();
+    words.next().unwrap().parse::<u64>().unwrap()
+        * if words.next() == Some("kB") { 1024 } else { 1 }
 }
 
 #[test]
@@ -19,7 +21,8 @@ fn a_stalled_sink_stops_the_sources_and_grows_nothing() {
     let stalls = [("10ms", "stall 2 link /line/_delta_log/"), ("1h", "stall 1 rename .parquet")];
     for (trigger, fault) in stalls {
         let stage = "[stage.line]\ninput = 'in'\nplugin = 'parse'\nconfig = { format = 'text', columns = { text = 'text' } }";
-        let project = Project::new(&format!("trigger = '{trigger}'\n{FILES}{stage}{}", sink("line")));
+        let project =
+            Project::new(&format!("trigger = '{trigger}'\n{FILES}{stage}{}", sink("line")));
         let input = ("x".repeat(7_999) + "\n").repeat(LINES);
         project.write("in/a.txt", &input);
         let mut run = project.start_faulty(&[("FAULT_AT", fault)], &["--workers", "2"]);
@@ -50,7 +53,8 @@ config = {{ format = 'csv', columns = {{ at = {{ type = 'timestamp', format = 'e
     let project = Project::new(&format!("{}{}{join}", side("small"), side("large")));
     let rows = |pad: usize, step: usize| {
         (0..600_000).step_by(step).fold("at,pad,unread\n".to_owned(), |mut text, second| {
-            writeln!(text, "{},{},{}", 1_700_000_000 + second, "p".repeat(100), "u".repeat(pad)).unwrap();
+            writeln!(text, "{},{},{}", 1_700_000_000 + second, "p".repeat(100), "u".repeat(pad))
+                .unwrap();
             text
         })
     };

@@ -14,7 +14,10 @@ const CHANGES: &str = "link|rename|remove";
 
 /// Two epochs and a drain.
 fn project() -> Project {
-    let project = Project::new(&format!("max_events_per_trigger = 80\ntrigger = '1h'\n{FILES}{}", every_mode()));
+    let project = Project::new(&format!(
+        "max_events_per_trigger = 80\ntrigger = '1h'\n{FILES}{}",
+        every_mode()
+    ));
     let mut random = fastrand::Rng::with_seed(7);
     project.write("in/a.jsonl", messy_events(0..75, &mut random).concat());
     project.write("in/b.jsonl", messy_events(0..75, &mut random).concat());
@@ -25,7 +28,10 @@ fn project() -> Project {
 fn undisturbed() -> (Vec<Vec<Value>>, Vec<String>) {
     let project = project();
     let trace = project.path("trace");
-    project.start_faulty(&[("FAULT_TRACE", trace.to_str().unwrap())], &["--drain"]).wait().succeeded();
+    project
+        .start_faulty(&[("FAULT_TRACE", trace.to_str().unwrap())], &["--drain"])
+        .wait()
+        .succeeded();
     let tables = project.all_tables();
     assert!(tables.iter().all(|rows| !rows.is_empty()), "the scenario must fill every table");
     (tables, project.read("trace").lines().map(str::to_owned).collect())
@@ -39,8 +45,14 @@ fn assert_tidy(project: &Project, after: &str) {
     let records = files_under(&project.path("out/state/checkpoints"));
     assert_eq!(records.len(), 2, "after {after}");
     let newest = fs::read_to_string(&records[1]).unwrap();
-    for file in ["snapshots", "changes"].iter().flat_map(|it| files_under(&project.path("out/state").join(it))) {
-        assert!(newest.contains(file.file_name().unwrap().to_str().unwrap()), "{file:?} is left, after {after}");
+    for file in ["snapshots", "changes"]
+        .iter()
+        .flat_map(|it| files_under(&project.path("out/state").join(it)))
+    {
+        assert!(
+            newest.contains(file.file_name().unwrap().to_str().unwrap()),
+            "{file:?} is left, after {after}"
+        );
     }
 }
 
@@ -51,7 +63,12 @@ fn a_crash_at_every_step_of_every_commit_changes_no_table() {
         let project = project();
         let crash = |step: usize, workers: usize| {
             let fault = format!("kill {step} {CHANGES}");
-            project.start_faulty(&[("FAULT_AT", &fault)], &["--drain", "--workers", &workers.to_string()]).wait()
+            project
+                .start_faulty(
+                    &[("FAULT_AT", &fault)],
+                    &["--drain", "--workers", &workers.to_string()],
+                )
+                .wait()
         };
         let first = crash(step, 1 + step % 3);
         if first.code.is_some() {
@@ -75,7 +92,11 @@ fn a_put_that_works_but_reports_an_error_is_read_back() {
         for nth in 1..=3 {
             let project = project();
             let fault = format!("lie {nth} link {place}");
-            project.start_faulty(&[("FAULT_AT", &fault)], &["--drain"]).wait().succeeded().said(&["trying again"]);
+            project
+                .start_faulty(&[("FAULT_AT", &fault)], &["--drain"])
+                .wait()
+                .succeeded()
+                .said(&["trying again"]);
             project.assert_tables(&expected, &fault);
         }
     }
@@ -86,7 +107,10 @@ fn a_full_disk_stops_the_run_and_loses_nothing() {
     let (expected, _) = undisturbed();
     let project = project();
     for bytes in ["0", "9000", "25000"] {
-        project.start_faulty(&[("FAULT_SPACE", bytes)], &["--drain"]).wait().failed(1, &["No space left", "cannot write"]);
+        project
+            .start_faulty(&[("FAULT_SPACE", bytes)], &["--drain"])
+            .wait()
+            .failed(1, &["No space left", "cannot write"]);
     }
     project.run(&["--drain"]);
     project.assert_tables(&expected, "a full disk");
@@ -106,9 +130,13 @@ fn files_are_synced_before_the_checkpoint_and_the_checkpoint_before_the_tables()
             "sync" => drop(unsynced_folders.remove(Path::new(path))),
             "link" | "rename" => {
                 let temporary = synced_temporaries.iter().position(|synced| *synced == folder);
-                synced_temporaries.remove(temporary.unwrap_or_else(|| panic!("{path} got its name unsynced")));
+                synced_temporaries
+                    .remove(temporary.unwrap_or_else(|| panic!("{path} got its name unsynced")));
                 if folder.ends_with("_delta_log") {
-                    assert!(!unsynced_folders.iter().any(|it: &&Path| it.ends_with("checkpoints")), "{path} came early");
+                    assert!(
+                        !unsynced_folders.iter().any(|it: &&Path| it.ends_with("checkpoints")),
+                        "{path} came early"
+                    );
                 } else if folder.ends_with("checkpoints") {
                     // The next epoch's files may be under way, but this scenario stages nothing before its end.
                     assert_eq!(unsynced_folders, HashSet::new(), "before {path}");
@@ -125,13 +153,17 @@ fn files_are_synced_before_the_checkpoint_and_the_checkpoint_before_the_tables()
 #[test]
 fn an_epoch_is_recorded_only_when_every_table_has_the_one_before() {
     let project = project();
-    let mut run = project.start_faulty(&[("FAULT_AT", "stall 2 link /event/_delta_log/")], &["--drain"]);
+    let mut run =
+        project.start_faulty(&[("FAULT_AT", "stall 2 link /event/_delta_log/")], &["--drain"]);
     run.wait_until("the table stalled", |_| project.path("out.stalled").exists());
     run.wait_until("the other tables committed", |_| !project.rows("seen").is_empty());
     let records = files_under(&project.path("out/state/checkpoints"));
     let seen = project.rows("seen");
     std::thread::sleep(std::time::Duration::from_millis(500));
-    assert_eq!((files_under(&project.path("out/state/checkpoints")), project.rows("seen")), (records, seen));
+    assert_eq!(
+        (files_under(&project.path("out/state/checkpoints")), project.rows("seen")),
+        (records, seen)
+    );
 
     // By now the next epoch has run. None of its rows may be in the stalled epoch's snapshots.
     run.kill();

@@ -9,7 +9,10 @@ use crate::support::{Project, files_under};
 const FENCED: &[&str] = &["this process is fenced"];
 
 fn busy_project() -> Project {
-    let project = Project::new(&format!("max_events_per_trigger = 10\ntrigger = '1ms'\n{FILES}{}", every_mode()));
+    let project = Project::new(&format!(
+        "max_events_per_trigger = 10\ntrigger = '1ms'\n{FILES}{}",
+        every_mode()
+    ));
     project.write("in/a.jsonl", messy_events(0..600, &mut fastrand::Rng::with_seed(3)).concat());
     project
 }
@@ -25,7 +28,9 @@ fn undisturbed() -> Vec<Vec<Value>> {
 fn a_second_process_fences_the_first_in_mid_run() {
     let project = busy_project();
     project.edit("trigger = '1ms'", "trigger = '${TRIGGER:-1ms}'");
-    let mut first = crate::support::Process::spawn(project.command(&["run", "pipeline.toml"]).env("TRIGGER", "300ms"));
+    let mut first = crate::support::Process::spawn(
+        project.command(&["run", "pipeline.toml"]).env("TRIGGER", "300ms"),
+    );
     first.wait_until("it committed", |_| !project.rows("event").is_empty());
     project.run(&[]);
     first.wait().failed(1, FENCED);
@@ -34,7 +39,8 @@ fn a_second_process_fences_the_first_in_mid_run() {
 
 #[test]
 fn an_idle_process_notices_that_it_is_fenced() {
-    let project = Project::new(&format!("trigger = '50ms'\n{FILES}follow = true\n{PARSE}{}", sink("event")));
+    let project =
+        Project::new(&format!("trigger = '50ms'\n{FILES}follow = true\n{PARSE}{}", sink("event")));
     project.write("in/a.jsonl", events(0..3));
     let mut first = project.start(&[]);
     first.wait_until("it committed", |_| project.rows("event").len() == 3);
@@ -101,19 +107,30 @@ fn deleting_old_records_frees_no_number_for_a_sleeper() {
 #[test]
 fn a_new_generation_takes_its_number_before_it_cleans_anything() {
     let project = busy_project();
-    assert_eq!(project.start_faulty(&[("FAULT_AT", "kill 5 link /checkpoints/")], &[]).wait().code, None);
+    assert_eq!(
+        project.start_faulty(&[("FAULT_AT", "kill 5 link /checkpoints/")], &[]).wait().code,
+        None
+    );
     assert!(!project.log("event").orphans().is_empty());
     let trace = project.path("trace");
-    project.start_faulty(&[("FAULT_TRACE", trace.to_str().unwrap())], &["--once"]).wait().succeeded();
+    project
+        .start_faulty(&[("FAULT_TRACE", trace.to_str().unwrap())], &["--once"])
+        .wait()
+        .succeeded();
     let trace = project.read("trace");
     let first_change = trace.lines().find(|call| !call.starts_with("sync")).unwrap();
-    assert!(first_change.starts_with("link") && first_change.ends_with("checkpoints/00000000000000000005.json"), "{first_change}");
+    assert!(
+        first_change.starts_with("link")
+            && first_change.ends_with("checkpoints/00000000000000000005.json"),
+        "{first_change}"
+    );
     assert!(project.log("event").orphans().is_empty());
 }
 
 #[test]
 fn a_manifest_that_is_refused_fences_nobody() {
-    let project = Project::new(&format!("trigger = '50ms'\n{FILES}follow = true\n{}", every_mode()));
+    let project =
+        Project::new(&format!("trigger = '50ms'\n{FILES}follow = true\n{}", every_mode()));
     project.write("in/a.jsonl", events(0..3));
     let mut first = project.start(&[]);
     first.wait_until("it committed", |_| project.rows("event").len() == 3);

@@ -13,7 +13,10 @@ fn json_project(source: &str) -> Project {
 
 fn csv_project(source: &str) -> Project {
     let project = json_project(source);
-    project.edit("format = 'json', columns = { id = 'int', key = 'text', at = 'timestamp' }", "format = 'csv', columns = { id = 'int', key = 'text' }");
+    project.edit(
+        "format = 'json', columns = { id = 'int', key = 'text', at = 'timestamp' }",
+        "format = 'csv', columns = { id = 'int', key = 'text' }",
+    );
     project
 }
 
@@ -30,16 +33,26 @@ fn utf16(text: &str) -> Vec<u8> {
 #[test]
 fn a_bad_event_is_a_dead_letter_with_its_reason_and_the_run_goes_on() {
     let project = json_project("");
-    let lines = [&b"{\"id\":0,\"key\":\"cut"[..], events([1]).trim().as_bytes(), b"{\"id\":\"two\"}", b"\xff\xfe\x1b[2J", events([4]).as_bytes()].join(&b'\n');
+    let lines = [
+        &b"{\"id\":0,\"key\":\"cut"[..],
+        events([1]).trim().as_bytes(),
+        b"{\"id\":\"two\"}",
+        b"\xff\xfe\x1b[2J",
+        events([4]).as_bytes(),
+    ]
+    .join(&b'\n');
     project.write("in/a.jsonl", lines);
     project.run(&[]).said(&["5 events read, 2 rows written, 3 dead letters", "3 malformed"]);
     assert_eq!(project.ints("event", "id"), [1, 4]);
     let columns = ["sequence_number", "stage", "kind", "source", "partition", "body"];
-    assert_eq!(project.columns("state/dead-letters", &columns), [
-        "0 event malformed in a.jsonl {\"id\":0,\"key\":\"cut",
-        "2 event malformed in a.jsonl {\"id\":\"two\"}",
-        "3 event malformed in a.jsonl \\xff\\xfe\x1b[2J",
-    ]);
+    assert_eq!(
+        project.columns("state/dead-letters", &columns),
+        [
+            "0 event malformed in a.jsonl {\"id\":0,\"key\":\"cut",
+            "2 event malformed in a.jsonl {\"id\":\"two\"}",
+            "3 event malformed in a.jsonl \\xff\\xfe\x1b[2J",
+        ]
+    );
     let reasons = project.columns("state/dead-letters", &["sequence_number", "reason"]);
     assert!(reasons[1].contains("\"id\"") && reasons[1].contains("two"), "{reasons:?}");
     assert!(!project.weir(&["show", "out/state/dead-letters"]).succeeded().stdout.contains('\x1b'));
@@ -61,7 +74,8 @@ fn a_row_that_a_later_stage_refuses_is_kept_as_json_and_a_filtered_one_is_counte
 #[test]
 fn json_is_read_alike_in_every_framing_and_encoding() {
     let lines = event(1, "é", 0) + &event(2, "b]\"", 0);
-    let values: Vec<serde_json::Value> = lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let values: Vec<serde_json::Value> =
+        lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     let forms = [
         ("plain.jsonl", lines.trim().as_bytes().to_vec()),
         ("marked.jsonl", format!("\u{feff}\n{}\n \n", lines.replace('\n', "\r\n")).into_bytes()),
@@ -102,7 +116,11 @@ fn csv_is_read_alike_in_every_dialect() {
 #[test]
 fn a_restart_in_the_middle_of_a_file_goes_on_with_its_header() {
     let text = (0..30).fold("key;id\n".to_owned(), |text, id| format!("{text}\"é\n\";{id}\n"));
-    for (name, bytes) in [("a.csv", text.clone().into_bytes()), ("a.csv", utf16(&text)), ("a.csv.gz", gzip(text.as_bytes()))] {
+    for (name, bytes) in [
+        ("a.csv", text.clone().into_bytes()),
+        ("a.csv", utf16(&text)),
+        ("a.csv.gz", gzip(text.as_bytes())),
+    ] {
         let project = csv_project("");
         project.edit("trigger = '30ms'", "trigger = '1h'\nmax_events_per_trigger = 7");
         project.write(&format!("in/{name}"), bytes);
@@ -136,7 +154,9 @@ fn a_file_that_was_replaced_or_cut_short_is_noticed() {
         project.write("in/a.jsonl", events(0..3));
         project.run(&["--once"]);
         project.write("in/a.jsonl", content);
-        project.try_run(&[]).failed(1, &["partition \"a.jsonl\"", &format!("the file was {change}"), "weir reset"]);
+        project
+            .try_run(&[])
+            .failed(1, &["partition \"a.jsonl\"", &format!("the file was {change}"), "weir reset"]);
         assert_eq!(project.ints("event", "id"), [0, 1, 2]);
     }
 }
@@ -144,7 +164,9 @@ fn a_file_that_was_replaced_or_cut_short_is_noticed() {
 #[test]
 fn a_damaged_or_binary_file_stops_the_run_with_its_name() {
     let zipped = gzip(events(0..5000).as_bytes());
-    for (bytes, cause) in [(&zipped[..zipped.len() / 2], "partition \"a\""), (b"PAR1\0\0", "this is a Parquet file")] {
+    for (bytes, cause) in
+        [(&zipped[..zipped.len() / 2], "partition \"a\""), (b"PAR1\0\0", "this is a Parquet file")]
+    {
         let project = json_project("");
         project.write("in/a", bytes);
         project.try_run(&[]).failed(1, &["source \"in\"", cause]);
@@ -154,10 +176,16 @@ fn a_damaged_or_binary_file_stops_the_run_with_its_name() {
 #[test]
 fn an_event_over_the_limit_spoils_only_itself() {
     let project = json_project("");
-    project.write("in/a.jsonl", event(0, &"k".repeat(3 << 20), 0) + &event(1, &"k".repeat(33 << 20), 0) + &events([2]));
+    project.write(
+        "in/a.jsonl",
+        event(0, &"k".repeat(3 << 20), 0) + &event(1, &"k".repeat(33 << 20), 0) + &events([2]),
+    );
     project.run(&[]);
     assert_eq!(project.ints("event", "id"), [0, 2]);
-    assert!(project.columns("state/dead-letters", &["sequence_number", "reason"])[0].starts_with("1 the event is over 32MiB"));
+    assert!(
+        project.columns("state/dead-letters", &["sequence_number", "reason"])[0]
+            .starts_with("1 the event is over 32MiB")
+    );
 }
 
 #[test]
@@ -167,6 +195,28 @@ fn there_can_be_more_files_than_descriptors() {
     let weir = project.command(&[]);
     let mut limited = std::process::Command::new("sh");
     limited.args(["-c", "ulimit -n 100 && exec \"$0\" run pipeline.toml"]).arg(weir.get_program());
-    limited.current_dir(project.path("")).envs(weir.get_envs().filter_map(|(name, value)| Some((name, value?))));
+    limited
+        .current_dir(project.path(""))
+        .envs(weir.get_envs().filter_map(|(name, value)| Some((name, value?))));
     crate::support::Process::spawn(&mut limited).wait().succeeded().said(&["300 rows written"]);
+}
+
+#[test]
+fn a_code_page_of_another_script_is_not_guessed() {
+    let (koi, cyrillic) = (encoding_rs::KOI8_R, encoding_rs::WINDOWS_1251);
+    for (encoding, word) in [(cyrillic, "Москва"), (koi, "Москва"), (encoding_rs::GBK, "北京")]
+    {
+        let text = format!("id,key\n1,{word}\n");
+        let (unset, set) =
+            (csv_project(""), csv_project(&format!("encoding = '{}'", encoding.name())));
+        for project in [&unset, &set] {
+            project.write("in/a.csv", encoding.encode(&text).0);
+            project.run(&[]);
+        }
+        assert_eq!(
+            (unset.rows("event").len(), set.columns("event", &["key"])),
+            (0, vec![word.to_owned()])
+        );
+        assert!(unset.columns("state/dead-letters", &["reason"])[0].contains("set `encoding`"));
+    }
 }

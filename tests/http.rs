@@ -21,27 +21,62 @@ impl Server {
 
 #[test]
 fn the_host_adds_the_secret_and_the_plugin_can_neither_read_nor_replace_it() {
-    let server = Server::start(|_, _| (401, vec![("x-echo", KEY.to_owned())], format!("bad key {KEY}; ")));
-    let project = server.project("", &["http api POST v1/a?b=c", "http api GET a X-Key mine", "http api TRACE a", "http api GET a Host localhost"]);
+    let server =
+        Server::start(|_, _| (401, vec![("x-echo", KEY.to_owned())], format!("bad key {KEY}; ")));
+    let project = server.project(
+        "",
+        &[
+            "http api POST v1/a?b=c",
+            "http api GET a X-Key mine",
+            "http api TRACE a",
+            "http api GET a Host localhost",
+        ],
+    );
     project.run(&[]);
     let stars = "*".repeat(KEY.len());
     let outcomes = outcomes(&project);
     assert_eq!(outcomes[0], format!("401 bad key {stars}; {stars}"));
-    assert!(outcomes[1..].iter().all(|outcome| outcome.starts_with("error: endpoint \"api\": the ")), "{outcomes:?}");
+    assert!(
+        outcomes[1..].iter().all(|outcome| outcome.starts_with("error: endpoint \"api\": the ")),
+        "{outcomes:?}"
+    );
     assert_eq!(server.lines(), ["POST /base/v1/a?b=c"]);
     assert_eq!(server.seen.lock().unwrap()[0].key, KEY);
 }
 
 #[test]
+fn the_secret_is_nowhere_in_the_guests_memory_though_the_server_echoes_it() {
+    let server = Server::start(|_, _| ok(&format!("{KEY} and some public words")));
+    let search = |text: &str| format!("search-memory {}", text.chars().rev().collect::<String>());
+    let project = server.project("", &["http api GET a", &search("public"), &search(KEY)]);
+    project.edit("300ms", "10s");
+    project.run(&[]);
+    assert_eq!(outcomes(&project)[1..], ["true", "false"]);
+}
+
+#[test]
 fn no_path_and_no_redirect_leaves_the_base_and_an_endpoint_must_be_granted() {
-    let server = Server::start(|_, _| (302, vec![("location", "/outside".to_owned())], "moved".to_owned()));
+    let server =
+        Server::start(|_, _| (302, vec![("location", "/outside".to_owned())], "moved".to_owned()));
     let absolute = format!("http api GET {}/outside", server.url());
-    let project = server.project("", &["http api GET moved", "http other GET a", "http api GET ../outside", "http api GET %2e%2e%2foutside", &absolute]);
+    let project = server.project(
+        "",
+        &[
+            "http api GET moved",
+            "http other GET a",
+            "http api GET ../outside",
+            "http api GET %2e%2e%2foutside",
+            &absolute,
+        ],
+    );
     project.run(&[]);
     let outcomes = outcomes(&project);
     assert_eq!(outcomes[0], "302 moved");
     assert!(outcomes[1].contains("\"other\" is not granted"));
-    assert!(outcomes[2..].iter().all(|outcome| outcome.ends_with("must stay under the endpoint's URL")), "{outcomes:?}");
+    assert!(
+        outcomes[2..].iter().all(|outcome| outcome.ends_with("must stay under the endpoint's URL")),
+        "{outcomes:?}"
+    );
     assert_eq!(server.lines(), ["GET /base/moved"]);
 }
 
@@ -98,7 +133,8 @@ fn the_rate_is_shared_by_all_workers() {
 
 #[test]
 fn a_call_that_waits_does_not_hold_up_a_shutdown() {
-    let server = Server::start(|_, _| (429, vec![("retry-after", "300".to_owned())], String::new()));
+    let server =
+        Server::start(|_, _| (429, vec![("retry-after", "300".to_owned())], String::new()));
     let project = server.project("", &["http api GET a"]);
     let mut run = project.start(&[]);
     run.wait_until("it called", |_| !server.lines().is_empty());

@@ -3,22 +3,22 @@
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
 mod acceptance;
-mod examples;
-mod files;
-mod http;
-mod interop;
-mod manifests;
-mod sandbox;
-mod state;
-mod tables;
 mod backpressure;
 mod crash;
-mod fencing;
-mod soak;
-mod time;
 mod detect;
-mod model;
 mod entra;
 mod event_hubs;
+mod examples;
+mod fencing;
+mod files;
+mod http;
 mod hub;
+mod interop;
+mod manifests;
+mod model;
+mod sandbox;
+mod soak;
+mod state;
 mod support;
+mod tables;
+mod time;

@@ -4,7 +4,10 @@ use crate::support::Project;
 use crate::support::scenario::{FILES, MINUTES, PARSE, events, sink};
 
 fn project() -> Project {
-    let project = Project::new(&format!("{FILES}{PARSE}event_time = {{ column = 'at' }}\n{MINUTES}{}", sink("minute")));
+    let project = Project::new(&format!(
+        "{FILES}{PARSE}event_time = {{ column = 'at' }}\n{MINUTES}{}",
+        sink("minute")
+    ));
     project.write("in/a.jsonl", events(0..3));
     project
 }
@@ -15,35 +18,125 @@ const FAULTS: &[(&str, &str, usize, &str)] = &[
     ("path = 'in'", "path = 'in", 5, "invalid literal string"),
     ("path = 'in'", "path = 7", 5, "expected path string, found integer"),
     ("path = 'in'", "path = 'nowhere/*.csv'", 5, r#"source "in": no file matches"#),
-    ("path = 'in'", "path = '${WHERE}'", 5, "the variable WHERE is not set; set it, or give a default with ${WHERE:-default}"),
+    (
+        "path = 'in'",
+        "path = '${WHERE}'",
+        5,
+        "the variable WHERE is not set; set it, or give a default with ${WHERE:-default}",
+    ),
     ("path = 'in'", "path = 'in'\nencoding = 'utf-9'", 6, r#"source "in": no encoding "utf-9""#),
     ("type = 'file'", "type = 'files'", 4, r#"source "in": no type "files"; did you mean "file"?"#),
     ("type = 'file'\n", "", 3, r#"source "in" needs a `type`"#),
     ("name = \"test\"", "name = '../up'", 1, r#""../up" cannot be a name"#),
-    ("[source.in]", "trigger = 5\n[source.in]", 3, r#""5" is not a duration; write one like "500ms""#),
-    ("[source.in]", "max_events_per_trigger = 0\n[source.in]", 3, r#""0" is not a whole number above zero"#),
+    (
+        "[source.in]",
+        "trigger = 5\n[source.in]",
+        3,
+        r#""5" is not a duration; write one like "500ms""#,
+    ),
+    (
+        "[source.in]",
+        "max_events_per_trigger = 0\n[source.in]",
+        3,
+        r#""0" is not a whole number above zero"#,
+    ),
     ("[stage.event]", "[stages.event]", 7, r#"unknown key "stages"; did you mean "stage"?"#),
     ("input = 'in'", "input = 'minute'", 8, "its input leads back to itself"),
-    ("input = 'event'", "input = 'events'", 14, r#"stage "minute": no source or stage "events"; did you mean "event"?"#),
-    ("plugin = 'parse'", "plugin = 'prase'", 9, r#"stage "event": no bundled plugin "prase"; did you mean "parse"?"#),
+    (
+        "input = 'event'",
+        "input = 'events'",
+        14,
+        r#"stage "minute": no source or stage "events"; did you mean "event"?"#,
+    ),
+    (
+        "plugin = 'parse'",
+        "plugin = 'prase'",
+        9,
+        r#"stage "event": no bundled plugin "prase"; did you mean "parse"?"#,
+    ),
     ("plugin = 'parse'", "plugin = 'mine.wasm'", 9, "a plugin's path is relative to the manifest"),
     ("plugin = 'parse'", "plugin = 'pipeline.toml'", 9, r#""pipeline.toml" is not WebAssembly"#),
     ("plugin = 'parse'", "plugin = 'parse'\nkey = 'id'", 10, "keeps no state, so it takes no key"),
-    ("plugin = 'parse'", "plugin = 'parse'\nallow.http = ['api']", 10, "there is no [endpoint.api]"),
-    ("plugin = 'parse'", "plugin = 'parse'\nallow.files = { geo = 'maps' }", 10, "grant a folder that exists"),
-    ("plugin = 'parse'", "plugin = 'parse'\nlimits.memory = '1 ton'", 10, r#""1 ton" is not a size"#),
-    ("format = 'json'", "fromat = 'json'", 10, r#"stage "event": unknown config key "fromat"; did you mean "format"?"#),
-    ("column = 'at'", "column = 'key'", 11, r#"column "key" is text; event time needs a timestamp"#),
-    ("column = 'at'", "column = 'at', close_after = '1m'", 11, "with no `lateness` the watermark never moves"),
+    (
+        "plugin = 'parse'",
+        "plugin = 'parse'\nallow.http = ['api']",
+        10,
+        "there is no [endpoint.api]",
+    ),
+    (
+        "plugin = 'parse'",
+        "plugin = 'parse'\nallow.files = { geo = 'maps' }",
+        10,
+        "grant a folder that exists",
+    ),
+    (
+        "plugin = 'parse'",
+        "plugin = 'parse'\nlimits.memory = '1 ton'",
+        10,
+        r#""1 ton" is not a size"#,
+    ),
+    (
+        "format = 'json'",
+        "fromat = 'json'",
+        10,
+        r#"stage "event": unknown config key "fromat"; did you mean "format"?"#,
+    ),
+    (
+        "column = 'at'",
+        "column = 'key'",
+        11,
+        r#"column "key" is text; event time needs a timestamp"#,
+    ),
+    (
+        "column = 'at'",
+        "column = 'at', close_after = '1m'",
+        11,
+        "with no `lateness` the watermark never moves",
+    ),
     ("event_time = { column = 'at' }\n", "", 12, r#"the rows of "event" have no event time"#),
-    ("key = ['key']", "key = ['keys']", 16, r#"stage "minute": no column "keys" in "event"; did you mean "key"?"#),
-    ("key = ['key']", "event_time = { column = 'at' }", 16, r#"event time is declared once, and "event" has declared it"#),
-    ("count()", "sum(ids)", 17, r#"stage "minute": no column "ids" in "event"; did you mean "id"?"#),
-    ("size = '1m'", "size = '1m', emit = 'updates'", 19, r#""minute" gives changes, which cannot be appended"#),
-    ("{ rows =", "{ 'all rows' =", 22, r#"a Delta column's name cannot have ' '; rename "all rows""#),
+    (
+        "key = ['key']",
+        "key = ['keys']",
+        16,
+        r#"stage "minute": no column "keys" in "event"; did you mean "key"?"#,
+    ),
+    (
+        "key = ['key']",
+        "event_time = { column = 'at' }",
+        16,
+        r#"event time is declared once, and "event" has declared it"#,
+    ),
+    (
+        "count()",
+        "sum(ids)",
+        17,
+        r#"stage "minute": no column "ids" in "event"; did you mean "id"?"#,
+    ),
+    (
+        "size = '1m'",
+        "size = '1m', emit = 'updates'",
+        19,
+        r#""minute" gives changes, which cannot be appended"#,
+    ),
+    (
+        "{ rows =",
+        "{ 'all rows' =",
+        22,
+        r#"a Delta column's name cannot have ' '; rename "all rows""#,
+    ),
     ("type = 'delta'", "type = 'delta'\nmode = 'update'", 23, "this mode needs a `key`"),
-    ("type = 'delta'", "type = 'delta'\nmode = 'upsert'", 22, r#"unknown value "upsert"; choose from"#),
-    ("type = 'delta'", "type = 'delta'\npartition_by = 'day'", 22, r#"sink "minute": no column "day" in "minute""#),
+    (
+        "type = 'delta'",
+        "type = 'delta'\nmode = 'upsert'",
+        22,
+        r#"unknown value "upsert"; choose from"#,
+    ),
+    (
+        "type = 'delta'",
+        "type = 'delta'\npartition_by = 'day'",
+        22,
+        r#"sink "minute": no column "day" in "minute""#,
+    ),
     ("${OUT}/minute", "${OUT}", 22, "overlap"),
     ("${OUT}/minute", "s3://bucket/minute", 22, "s3:// is not supported"),
     ("${OUT}/minute", "pipeline.toml/minute", 22, "is a file, where a folder is needed"),
@@ -55,7 +148,9 @@ fn each_fault_is_named_with_its_line() {
         let project = project();
         project.edit(from, to);
         for command in ["check", "run"] {
-            project.weir(&[command, "pipeline.toml"]).failed(2, &[message, &format!("--> pipeline.toml:{line}:")]);
+            project
+                .weir(&[command, "pipeline.toml"])
+                .failed(2, &[message, &format!("--> pipeline.toml:{line}:")]);
         }
         assert!(!project.path("out").exists(), "{to}");
     }
@@ -95,13 +190,16 @@ fn a_column_that_a_csv_file_lacks_is_found_before_any_event_is_read() {
 fn changes_cannot_go_to_a_plugin_that_does_not_take_them() {
     let project = project();
     project.edit("size = '1m'", "size = '1m', emit = 'updates'");
-    project.edit("[sink.minute]\ninput = 'minute'", "
+    project.edit(
+        "[sink.minute]\ninput = 'minute'",
+        "
 [stage.hour]
 input = 'minute'
 plugin = 'window-aggregate'
 config = { size = '1h', aggregates = { rows = 'sum(rows)' } }
 [sink.minute]
-input = 'hour'");
+input = 'hour'",
+    );
     project.try_run(&[]).failed(2, &["stage \"hour\": \"minute\" gives changes"]);
 }
 
@@ -111,14 +209,18 @@ fn no_mistake_around_a_secret_prints_it() {
     let hub = "[source.hub]\ntype = 'eventhubs'\nhub = 'h'\n";
     let mistakes = [
         format!("{hub}connection = 'SharedAccessKey={SECRET}'"),
-        format!("{hub}connection = 'HostName=localhost;SharedAccessKeyName=a;SharedAccessKey={SECRET}'"),
+        format!(
+            "{hub}connection = 'HostName=localhost;SharedAccessKeyName=a;SharedAccessKey={SECRET}'"
+        ),
         format!("{hub}conection = 'Endpoint=sb://localhost/;SharedAccessKey={SECRET}'"),
         format!("{hub}connection = Endpoint=sb://localhost/;SharedAccessKey={SECRET}"),
         format!("{hub}connection = '{SECRET}'"),
         format!("{hub}connection = '${{SECRET}}'"),
         format!("[endpoint.api]\nurl = 'http://localhost'\nheaders = '{SECRET}'"),
         "[endpoint.api]\nurl = 'http://localhost'\nheaders = '${SECRET}'".to_owned(),
-        format!("[endpoint.api]\nurl = 'http://localhost'\n[endpoint.api.headers]\n'bad name' = '{SECRET}'"),
+        format!(
+            "[endpoint.api]\nurl = 'http://localhost'\n[endpoint.api.headers]\n'bad name' = '{SECRET}'"
+        ),
         format!("[endpoint.api]\nurl = 'localhost?code={SECRET}'"),
         format!("[storage.lake]\nurl = 'az://lake'\nkye = '{SECRET}'"),
         format!("[sink.lake]\ninput = 'event'\ntype = 'delta'\npath = 'az://lake/t?sig={SECRET}'"),
@@ -145,8 +247,13 @@ fn variables_and_files_are_put_in_once_and_a_bare_dollar_stays() {
 #[test]
 fn paths_are_relative_to_the_manifest_however_it_was_saved() {
     let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>();
-    let text = project().read("pipeline.toml").replace("state = \"${OUT}/state\"", "").replace('\n', "\r\n");
-    for saved in [format!("\u{feff}{text}").into_bytes(), utf16(&format!("\u{feff}{text}")), utf16(&text)] {
+    let text = project()
+        .read("pipeline.toml")
+        .replace("state = \"${OUT}/state\"", "")
+        .replace('\n', "\r\n");
+    for saved in
+        [format!("\u{feff}{text}").into_bytes(), utf16(&format!("\u{feff}{text}")), utf16(&text)]
+    {
         let project = Project::empty();
         project.write("job/p.toml", saved);
         project.write("job/in/a.jsonl", events(0..3));

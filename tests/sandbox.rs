@@ -16,7 +16,12 @@ pub fn project(plugin: &str, keys: &str, lines: &[&str]) -> Project {
 /// What the probe reported for each line, in the order of the lines.
 pub fn outcomes(project: &Project) -> Vec<String> {
     let rows = project.rows("done");
-    let outcome = |line: &str| rows.iter().find(|row| row["asked"] == line).unwrap()["outcome"].as_str().unwrap().to_owned();
+    let outcome = |line: &str| {
+        rows.iter().find(|row| row["asked"] == line).unwrap()["outcome"]
+            .as_str()
+            .unwrap()
+            .to_owned()
+    };
     project.read("in/a.txt").lines().map(outcome).collect()
 }
 
@@ -47,7 +52,11 @@ fn a_row_that_makes_a_transform_trap_or_lie_is_a_dead_letter_and_the_rest_go_on(
         ("wild refusal", "refusals must be of input rows"),
         ("refused parent", "is also a parent"),
     ];
-    let project = project("rogue", LIMITS, &misdeeds.iter().flat_map(|(misdeed, _)| [misdeed, "fine"]).collect::<Vec<_>>());
+    let project = project(
+        "rogue",
+        LIMITS,
+        &misdeeds.iter().flat_map(|(misdeed, _)| [misdeed, "fine"]).collect::<Vec<_>>(),
+    );
     project.run(&[]).said(&["21 rows written", "21 trap"]);
     assert_eq!(project.columns("done", &["text"]), ["fine"; 21]);
     let letters = project.dead_letters();
@@ -67,7 +76,9 @@ fn a_plugin_that_misbehaves_while_it_opens_is_a_fault_of_the_manifest() {
         ("unknown change key", "a change key that is not among its columns"),
     ];
     for (misdeed, message) in misdeeds {
-        project("rogue", &format!("{LIMITS}\nconfig.at_open = '{misdeed}'"), &["a"]).try_run(&[]).failed(2, &["stage \"done\"", message]);
+        project("rogue", &format!("{LIMITS}\nconfig.at_open = '{misdeed}'"), &["a"])
+            .try_run(&[])
+            .failed(2, &["stage \"done\"", message]);
     }
 }
 
@@ -97,7 +108,9 @@ fn a_plugin_that_fails_outright_or_on_most_rows_stops_the_pipeline_and_loses_not
     let gives_up = project("rogue", "", &["fine", "give up"]);
     gives_up.try_run(&[]).failed(1, &["stage \"done\": the plugin \\u{1b}[31mgives up"]);
     let panics = project("probe", "", &["panic"; 200]);
-    panics.try_run(&[]).failed(1, &["fails on most rows", "panicked at", "src/lib.rs:", "asked to", "\n    in "]);
+    panics
+        .try_run(&[])
+        .failed(1, &["fails on most rows", "panicked at", "src/lib.rs:", "asked to", "\n    in "]);
     assert_eq!((gives_up.rows("done").len(), panics.dead_letters().len()), (0, 0));
 }
 
@@ -107,22 +120,38 @@ fn a_row_function_can_map_filter_refuse_and_panic() {
     project.run(&[]).said(&["1 row written", "1 filtered"]);
     let letters = project.columns("state/dead-letters", &["kind", "body", "reason"]);
     assert_eq!(letters[0], "malformed nonsense no verb in \"nonsense\"");
-    assert!(letters[1].starts_with("trap panic the plugin panicked at") && letters[1].ends_with("asked to"), "{letters:?}");
+    assert!(
+        letters[1].starts_with("trap panic the plugin panicked at")
+            && letters[1].ends_with("asked to"),
+        "{letters:?}"
+    );
 }
 
 #[test]
 fn a_keyed_plugin_that_traps_stops_the_pipeline_and_its_table_writes_are_discarded() {
-    let stage = format!("[stage.tally]\ninput = 'event'\nplugin = '{}'\nconfig.panic_at = 3\n", component("tally"));
-    let project = Project::new(&format!("{FILES}{PARSE}{stage}key = 'key'\n{}mode = 'update'", sink("tally")));
+    let stage = format!(
+        "[stage.tally]\ninput = 'event'\nplugin = '{}'\nconfig.panic_at = 3\n",
+        component("tally")
+    );
+    let project = Project::new(&format!(
+        "{FILES}{PARSE}{stage}key = 'key'\n{}mode = 'update'",
+        sink("tally")
+    ));
     project.write("in/a.jsonl", events(0..5));
     project.try_run(&[]).failed(2, &["the plugin writes the table \"seen\", which is not granted"]);
     project.edit("config.panic_at", "allow.tables.seen = 'out/seen'\nconfig.panic_at");
-    project.try_run(&[]).failed(1, &["stage \"tally\", on 5 rows of \"event\"", "partition \"a.jsonl\"", "cannot count 3"]);
+    project.try_run(&[]).failed(
+        1,
+        &["stage \"tally\", on 5 rows of \"event\"", "partition \"a.jsonl\"", "cannot count 3"],
+    );
     assert_eq!(project.rows("seen").len(), 0);
 
     project.edit("config.panic_at = 3", "");
     project.run(&[]);
-    assert_eq!((project.ints("seen", "id"), project.ints("tally", "rows")), (vec![0, 1, 2, 3, 4], vec![5]));
+    assert_eq!(
+        (project.ints("seen", "id"), project.ints("tally", "rows")),
+        (vec![0, 1, 2, 3, 4], vec![5])
+    );
 }
 
 #[test]
@@ -133,7 +162,8 @@ fn files_are_read_only_inside_a_granted_folder() {
     std::os::unix::fs::symlink("inner/a.txt", project.path("granted/link-in")).unwrap();
     std::os::unix::fs::symlink("../private.txt", project.path("granted/link-out")).unwrap();
     std::os::unix::fs::symlink(project.path(""), project.path("granted/link-up")).unwrap();
-    rustix::fs::mkfifoat(rustix::fs::CWD, project.path("granted/pipe"), rustix::fs::Mode::RUSR).unwrap();
+    rustix::fs::mkfifoat(rustix::fs::CWD, project.path("granted/pipe"), rustix::fs::Mode::RUSR)
+        .unwrap();
     let private = project.path("private.txt").display().to_string();
     let attempts = [
         ("read data/inner/a.txt", "open"),
@@ -159,8 +189,20 @@ fn files_are_read_only_inside_a_granted_folder() {
 #[test]
 fn logs_and_metrics_are_passed_on_within_limits() {
     let project = project("probe", "", &["log 20000", "count 100", "count 1"]);
-    let stderr = project.run(&[]).said(&["stage \"done\": line 0\\n\\u{1b}[2Jforged", "things_0 = 4", "things_63 = 2", "refused_metrics = 36"]).stderr;
-    assert!(stderr.lines().count() < 1000 && !stderr.contains('\x1b'), "{} lines", stderr.lines().count());
+    let stderr = project
+        .run(&[])
+        .said(&[
+            "stage \"done\": line 0\\n\\u{1b}[2Jforged",
+            "things_0 = 4",
+            "things_63 = 2",
+            "refused_metrics = 36",
+        ])
+        .stderr;
+    assert!(
+        stderr.lines().count() < 1000 && !stderr.contains('\x1b'),
+        "{} lines",
+        stderr.lines().count()
+    );
 }
 
 #[test]
@@ -170,7 +212,8 @@ fn compiled_plugins_are_cached_and_a_damaged_entry_is_compiled_again() {
     let check = || project.weir(&["check", "pipeline.toml"]).succeeded();
     check();
     let [entry] = &files_under(&project.path("cache"))[..] else { panic!() };
-    let (code, written) = (fs::read(entry).unwrap(), fs::metadata(entry).unwrap().modified().unwrap());
+    let (code, written) =
+        (fs::read(entry).unwrap(), fs::metadata(entry).unwrap().modified().unwrap());
     check();
     assert_eq!(fs::metadata(entry).unwrap().modified().unwrap(), written);
 

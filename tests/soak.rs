@@ -4,12 +4,13 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use crate::support::{Project, files_under};
 use crate::support::hub::Hub;
 use crate::support::scenario::{every_mode, messy_events};
+use crate::support::{Project, files_under};
 
 const PARTITIONS: u32 = 3;
-const SOURCE: &str = "[source.in]\ntype = 'eventhubs'\nconnection = '${WEIR_HUB_CONNECTION}'\nhub = 'in'\n";
+const SOURCE: &str =
+    "[source.in]\ntype = 'eventhubs'\nconnection = '${WEIR_HUB_CONNECTION}'\nhub = 'in'\n";
 
 fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |value| value.parse().unwrap())
@@ -19,8 +20,10 @@ fn setting(name: &str, default: u64) -> u64 {
 fn no_row_is_lost_or_doubled() {
     let (wanted_kills, seed) = (setting("WEIR_SOAK_KILLS", 40), setting("WEIR_SOAK_SEED", 1));
     let mut random = fastrand::Rng::with_seed(seed);
-    let manifest = format!("trigger = '10ms'\nmax_events_per_trigger = 25\n{SOURCE}{}", every_mode());
-    let (mut project, mut undisturbed) = (Project::new(&manifest), Project::new(&format!("{SOURCE}{}", every_mode())));
+    let manifest =
+        format!("trigger = '10ms'\nmax_events_per_trigger = 25\n{SOURCE}{}", every_mode());
+    let (mut project, mut undisturbed) =
+        (Project::new(&manifest), Project::new(&format!("{SOURCE}{}", every_mode())));
     let hub = Hub::start(&project.path("hub"), &[&format!("in:{PARTITIONS}")]);
     project.set_all(hub.env());
     undisturbed.set_all(hub.env());
@@ -40,12 +43,16 @@ fn no_row_is_lost_or_doubled() {
             _ => ("FAULT_NONE", String::new()),
         };
         *faults_used.entry(fault.0).or_insert(0) += 1;
-        let mut run = project.start_faulty(&[(fault.0, &fault.1)], &["--workers", &random.u32(1..=4).to_string()]);
+        let mut run = project
+            .start_faulty(&[(fault.0, &fault.1)], &["--workers", &random.u32(1..=4).to_string()]);
         // Its life is counted in checkpoints, so that a slow machine is not always killed while it starts.
         let newest_record = || files_under(&project.path("out/state/checkpoints")).pop();
         for _ in 0..random.u32(..5) {
             let (before, began) = (newest_record(), Instant::now());
-            while run.is_running() && newest_record() == before && began.elapsed() < Duration::from_secs(2) {
+            while run.is_running()
+                && newest_record() == before
+                && began.elapsed() < Duration::from_secs(2)
+            {
                 std::thread::sleep(Duration::from_millis(2));
             }
             if random.u32(..8) == 0 {
@@ -56,20 +63,28 @@ fn no_row_is_lost_or_doubled() {
         let ended = run.kill();
         match ended.code {
             None => kills += 1,
-            _ => drop(ended.failed(1, &[if fault.0 == "FAULT_SPACE" { "No space left" } else { "Input/output error" }])),
+            _ => drop(ended.failed(
+                1,
+                &[if fault.0 == "FAULT_SPACE" { "No space left" } else { "Input/output error" }],
+            )),
         }
     }
     let written_under_fire = project.rows("event").len();
     project.run(&["--drain"]);
     undisturbed.run(&["--drain"]);
-    project.assert_tables(&undisturbed.all_tables(), &format!("{kills} kills with the seed {seed}"));
+    project
+        .assert_tables(&undisturbed.all_tables(), &format!("{kills} kills with the seed {seed}"));
 
     let (mut ids, letters) = (project.ints("event", "id"), project.dead_letters());
     assert!(written_under_fire as u64 > 3 * kills, "the faults left too little time for work");
-    let id_in = |body: &str| body["{\"id\":".len()..].split(',').next().unwrap().parse::<i64>().unwrap();
+    let id_in =
+        |body: &str| body["{\"id\":".len()..].split(',').next().unwrap().parse::<i64>().unwrap();
     ids.extend(letters.iter().map(|letter| id_in(letter["body"].as_str().unwrap())));
     ids.sort();
     assert_eq!(ids, (0..sent).collect::<Vec<_>>());
     let commits = project.log("event").commits().len();
-    println!("{kills} kills, {faults_used:?}: {sent} events, {} dead letters, {commits} commits", letters.len());
+    println!(
+        "{kills} kills, {faults_used:?}: {sent} events, {} dead letters, {commits} commits",
+        letters.len()
+    );
 }

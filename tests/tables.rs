@@ -10,7 +10,10 @@ use crate::support::{Project, files_under};
 
 /// `keys` are further keys of the sink.
 fn project(keys: &str) -> Project {
-    Project::new(&format!("trigger = '20ms'\n{FILES}follow = true\n{PARSE}{}{keys}\n", sink("event")))
+    Project::new(&format!(
+        "trigger = '20ms'\n{FILES}follow = true\n{PARSE}{}{keys}\n",
+        sink("event")
+    ))
 }
 
 fn add(project: &Project, lines: String) {
@@ -29,11 +32,22 @@ fn files_are_compressed_and_have_statistics_and_each_commit_has_a_txn() {
     let log = project.log("event");
     let [file] = &log.actions("add")[..] else { panic!() };
     let stats: Value = serde_json::from_str(file["stats"].as_str().unwrap()).unwrap();
-    let found = [&stats["numRecords"], &stats["minValues"]["id"], &stats["maxValues"]["id"], &stats["nullCount"]["id"]];
+    let found = [
+        &stats["numRecords"],
+        &stats["minValues"]["id"],
+        &stats["maxValues"]["id"],
+        &stats["nullCount"]["id"],
+    ];
     assert_eq!(found, [7, 3, 8, 1]);
-    let parquet = fs::File::open(project.path("out/event").join(file["path"].as_str().unwrap())).unwrap();
-    let parquet = deltalake::parquet::file::metadata::ParquetMetaDataReader::new().parse_and_finish(&parquet).unwrap();
-    assert_eq!(parquet.row_group(0).column(0).compression(), deltalake::parquet::basic::Compression::SNAPPY);
+    let parquet =
+        fs::File::open(project.path("out/event").join(file["path"].as_str().unwrap())).unwrap();
+    let parquet = deltalake::parquet::file::metadata::ParquetMetaDataReader::new()
+        .parse_and_finish(&parquet)
+        .unwrap();
+    assert_eq!(
+        parquet.row_group(0).column(0).compression(),
+        deltalake::parquet::basic::Compression::SNAPPY
+    );
     let state: Value = serde_json::from_str(&project.read("out/state/weir-state.json")).unwrap();
     assert_eq!(log.actions("txn")[0]["appId"], state["state_id"]);
 }
@@ -42,7 +56,10 @@ fn files_are_compressed_and_have_statistics_and_each_commit_has_a_txn() {
 fn two_sinks_of_one_table_make_one_commit() {
     let project = project("");
     let other = "[stage.twice]\ninput = 'event'\nplugin = 'select'\nconfig.columns = { id = 'id', double = 'id * 2' }\n";
-    project.append("pipeline.toml", format!("{other}[sink.twice]\ninput = 'twice'\ntype = 'delta'\npath = 'out/event'\n"));
+    project.append(
+        "pipeline.toml",
+        format!("{other}[sink.twice]\ninput = 'twice'\ntype = 'delta'\npath = 'out/event'\n"),
+    );
     add(&project, events([4]));
     assert_eq!(project.columns("event", &["id", "key", "double"]), ["4 a null", "4 null 8"]);
     assert_eq!(project.log("event").actions("txn").len(), 1);
@@ -71,7 +88,10 @@ fn complete_rewrites_the_whole_table_and_keeps_every_key() {
     add(&project, event(3, "c", 0));
     add(&project, event(4, "a", 0));
     assert_eq!(keys_and_ids(&project), ["a 4", "b 2", "c 3"]);
-    assert_eq!((project.log("event").live_files().len(), project.log("event").actions("remove").len()), (1, 2));
+    assert_eq!(
+        (project.log("event").live_files().len(), project.log("event").actions("remove").len()),
+        (1, 2)
+    );
 }
 
 #[test]
@@ -83,18 +103,47 @@ fn an_updated_row_moves_to_its_new_partition() {
     assert_eq!(keys_and_ids(&project), ["a 2", "d 1"]);
 }
 
-pub const ODD_VALUES: [&str; 12] =
-    ["a/b", "100%", "%2F", "x=y", " two  words ", "東京", "Ελλάδα", "..", "a:b?c#d*\\", "line\nbreak", "+&'\"", "__HIVE_DEFAULT_PARTITION__"];
+#[test]
+fn a_key_that_is_a_partition_value_is_found_again_whatever_it_is() {
+    let project = project("mode = 'update'\nkey = 'key'\npartition_by = 'key'");
+    let keys = || ODD_VALUES.into_iter().chain([""]);
+    for id in [1, 2] {
+        add(&project, keys().map(|key| event(id, key, 0)).collect());
+    }
+    assert_eq!(project.ints("event", "id"), vec![2; keys().count()]);
+}
+
+pub const ODD_VALUES: [&str; 12] = [
+    "a/b",
+    "100%",
+    "%2F",
+    "x=y",
+    " two  words ",
+    "東京",
+    "Ελλάδα",
+    "..",
+    "a:b?c#d*\\",
+    "line\nbreak",
+    "+&'\"",
+    "__HIVE_DEFAULT_PARTITION__",
+];
 
 #[test]
 fn partition_values_come_back_whole() {
     let project = project("partition_by = ['key', 'at']");
     let long = "長".repeat(300);
     let values: Vec<&str> = ODD_VALUES.into_iter().chain([&*long]).collect();
-    add(&project, values.iter().zip(0..).map(|(key, id)| event(id, key, 0)).collect::<String>() + "{\"id\":99}\n");
+    add(
+        &project,
+        values.iter().zip(0..).map(|(key, id)| event(id, key, 0)).collect::<String>()
+            + "{\"id\":99}\n",
+    );
     let rows = project.rows("event");
     for (key, id) in values.iter().zip(0..) {
-        assert!(rows.contains(&serde_json::from_str(&event(id, key, 0)).unwrap()), "{key:?} in {rows:?}");
+        assert!(
+            rows.contains(&serde_json::from_str(&event(id, key, 0)).unwrap()),
+            "{key:?} in {rows:?}"
+        );
     }
     assert!(rows.contains(&json!({ "id": 99, "key": null, "at": null })));
     add(&project, String::new());
@@ -113,8 +162,10 @@ fn a_new_column_is_added_and_a_dropped_one_is_null() {
 #[test]
 fn narrower_and_decimal_columns_take_the_values_that_fit() {
     let project = project("");
-    project.edit("key = 'text', at = 'timestamp'", "price = 'float', ratio = 'float', count = 'int'");
-    let columns = ["ID short!", "price decimal(6,2)", "ratio float", "count decimal(4,1)", "unused string"];
+    project
+        .edit("key = 'text', at = 'timestamp'", "price = 'float', ratio = 'float', count = 'int'");
+    let columns =
+        ["ID short!", "price decimal(6,2)", "ratio float", "count decimal(4,1)", "unused string"];
     project.log("event").create(&columns, &json!({}));
     let lines = [
         json!({ "id": 1, "price": 12.34, "ratio": 0.1, "count": 999 }),
@@ -127,11 +178,24 @@ fn narrower_and_decimal_columns_take_the_values_that_fit() {
         json!({ "price": 8 }),
     ];
     add(&project, lines.map(|line| format!("{line}\n")).concat());
-    assert_eq!(project.columns("event", &["ID", "price", "ratio", "count"]), ["1 12.34 0.1 999.0", "2 null null null"]);
+    assert_eq!(
+        project.columns("event", &["ID", "price", "ratio", "count"]),
+        ["1 12.34 0.1 999.0", "2 null null null"]
+    );
     let reasons = project.columns("state/dead-letters", &["sequence_number", "reason"]);
-    let expected = ["2 40000 does not fit", "3 12.345 does not fit", "4 10000.0 does not fit", "5 0.123456789012 does", "6 1000 does", "7 the table's column \"ID\" cannot be null"];
+    let expected = [
+        "2 40000 does not fit",
+        "3 12.345 does not fit",
+        "4 10000.0 does not fit",
+        "5 0.123456789012 does",
+        "6 1000 does",
+        "7 the table's column \"ID\" cannot be null",
+    ];
     assert_eq!(reasons.len(), expected.len(), "{reasons:?}");
-    assert!(reasons.iter().zip(expected).all(|(reason, start)| reason.starts_with(start)), "{reasons:?}");
+    assert!(
+        reasons.iter().zip(expected).all(|(reason, start)| reason.starts_with(start)),
+        "{reasons:?}"
+    );
 }
 
 #[test]
@@ -142,12 +206,37 @@ fn a_table_that_cannot_be_honoured_is_refused_before_anything_is_written() {
     let cases: [(&[&str], Value, &str, &str); 10] = [
         (&["id string"], json!({}), "", "column \"id\" is int here, but string in the table"),
         (&["id long", "other long!"], json!({}), "", "column \"other\" cannot be null"),
-        (&["id long", "key string"], json!({ "partitionColumns": ["key"] }), "partition_by = 'id'", "is partitioned by [\"key\"]"),
-        (&["id long"], features(&["rowTracking", "domainMetadata"]), "", "the feature \"rowTracking\""),
+        (
+            &["id long", "key string"],
+            json!({ "partitionColumns": ["key"] }),
+            "partition_by = 'id'",
+            "is partitioned by [\"key\"]",
+        ),
+        (
+            &["id long"],
+            features(&["rowTracking", "domainMetadata"]),
+            "",
+            "the feature \"rowTracking\"",
+        ),
         (&["id long"], features(&["somethingNew"]), "", "the feature \"somethingNew\""),
-        (&["id long"], json!({ "id": { "delta.invariants": "{\"expression\":{\"expression\":\"id > 3\"}}" } }), "", "an invariant"),
-        (&["id long"], property("delta.constraints.positive", "id > 0"), "", "delta.constraints.positive"),
-        (&["id long"], property("delta.setTransactionRetentionDuration", "interval 1 hour"), "", "RetentionDuration"),
+        (
+            &["id long"],
+            json!({ "id": { "delta.invariants": "{\"expression\":{\"expression\":\"id > 3\"}}" } }),
+            "",
+            "an invariant",
+        ),
+        (
+            &["id long"],
+            property("delta.constraints.positive", "id > 0"),
+            "",
+            "delta.constraints.positive",
+        ),
+        (
+            &["id long"],
+            property("delta.setTransactionRetentionDuration", "interval 1 hour"),
+            "",
+            "RetentionDuration",
+        ),
         (&["id long"], property("delta.appendOnly", "true"), update, "can only append"),
         (&["id long"], property("delta.enableChangeDataFeed", "true"), update, "can only append"),
     ];
@@ -174,7 +263,8 @@ fn two_pipelines_append_to_one_table_at_once() {
         run.wait().succeeded();
     }
     assert_eq!(first.ints("event", "id"), (0..240).collect::<Vec<_>>());
-    let writers: Vec<_> = first.log("event").actions("txn").into_iter().map(|txn| txn["appId"].clone()).collect();
+    let writers: Vec<_> =
+        first.log("event").actions("txn").into_iter().map(|txn| txn["appId"].clone()).collect();
     assert!(writers.chunk_by(|a, b| a == b).count() > 2, "they never took turns");
 }
 
@@ -183,13 +273,21 @@ fn an_upsert_is_worked_out_again_when_another_writer_compacts_first() {
     let project = project("mode = 'update'\nkey = 'key'");
     add(&project, event(1, "a", 0) + &event(2, "b", 0));
     project.append("in/a.jsonl", event(3, "a", 0));
-    let mut run = project.start_faulty(&[("FAULT_AT", "stall 1 link /event/_delta_log/")], &["--once"]);
+    let mut run =
+        project.start_faulty(&[("FAULT_AT", "stall 1 link /event/_delta_log/")], &["--once"]);
     run.wait_until("its commit was ready", |_| project.path("out.stalled").exists());
 
     let mut file = project.log("event").actions("add").remove(0);
     let old_path = std::mem::replace(&mut file["path"], json!("part-0.parquet"));
-    fs::copy(project.path("out/event").join(old_path.as_str().unwrap()), project.path("out/event/part-0.parquet")).unwrap();
-    project.log("event").commit(&[json!({ "remove": { "path": old_path, "dataChange": false } }), json!({ "add": file })]);
+    fs::copy(
+        project.path("out/event").join(old_path.as_str().unwrap()),
+        project.path("out/event/part-0.parquet"),
+    )
+    .unwrap();
+    project.log("event").commit(&[
+        json!({ "remove": { "path": old_path, "dataChange": false } }),
+        json!({ "add": file }),
+    ]);
     project.write("out.go", "");
     run.wait().succeeded();
     assert_eq!(keys_and_ids(&project), ["a 3", "b 2"]);
@@ -208,7 +306,8 @@ fn a_table_that_was_dropped_is_noticed_while_running_and_at_the_next_start() {
             project.log("event").commit(&[json!({ "commitInfo": {} })]);
         }
         project.append("in/a.jsonl", events([2]));
-        let message = if makes_it_again { "was dropped and made again" } else { "was dropped, with" };
+        let message =
+            if makes_it_again { "was dropped and made again" } else { "was dropped, with" };
         run.wait().failed(1, &[message]);
         project.try_run(&["--once"]).failed(1, &[message, "weir reset MANIFEST --tables"]);
         assert_eq!(project.rows("event").len(), 0);
@@ -229,7 +328,8 @@ fn upkeep_keeps_files_few_and_the_log_checkpointed() {
         let log = project.log("event");
         assert!(log.live_files().len() < 40, "{} files with {keys}", log.live_files().len());
         assert!(log.actions("remove").iter().all(|removal| removal["dataChange"] == false));
-        let checkpoint: Value = serde_json::from_str(&project.read("out/event/_delta_log/_last_checkpoint")).unwrap();
+        let checkpoint: Value =
+            serde_json::from_str(&project.read("out/event/_delta_log/_last_checkpoint")).unwrap();
         assert!(checkpoint["version"].as_u64().unwrap() >= 200);
         assert_eq!(files_under(&project.path("out/state/checkpoints")).len(), 2);
     }
@@ -237,20 +337,32 @@ fn upkeep_keeps_files_few_and_the_log_checkpointed() {
 
 #[test]
 fn the_clean_up_takes_only_its_own_files_that_no_retained_version_needs() {
-    for (retention, old_versions_stay) in [("interval 7 days", true), ("interval 0 seconds", false)] {
+    for (retention, old_versions_stay) in [("interval 7 days", true), ("interval 0 seconds", false)]
+    {
         let project = project("mode = 'complete'\nkey = 'key'");
-        let configuration = json!({ "configuration": { "delta.deletedFileRetentionDuration": retention } });
+        let configuration =
+            json!({ "configuration": { "delta.deletedFileRetentionDuration": retention } });
         project.log("event").create(&["id long"], &configuration);
         add(&project, events([1]));
         let replaced = project.log("event").live_files().pop_first().unwrap();
         add(&project, events([2]));
 
         let orphan = replaced.replace(".snappy", "0.snappy");
-        let strangers = [orphan.replace("-g1-", "-g99-"), format!("weir-0{}", &orphan[6..]).replace("-g1", "0-g1"), "part-1.parquet".into()];
-        strangers.iter().chain([&orphan]).for_each(|name| project.write(&format!("out/event/{name}"), "rows"));
+        let strangers = [
+            orphan.replace("-g1-", "-g99-"),
+            format!("weir-0{}", &orphan[6..]).replace("-g1", "0-g1"),
+            "part-1.parquet".into(),
+        ];
+        strangers
+            .iter()
+            .chain([&orphan])
+            .for_each(|name| project.write(&format!("out/event/{name}"), "rows"));
         add(&project, String::new());
         let left: BTreeSet<_> = project.log("event").orphans().into_iter().collect();
-        assert_eq!(left, strangers.iter().map(|name| project.path("out/event").join(name)).collect());
+        assert_eq!(
+            left,
+            strangers.iter().map(|name| project.path("out/event").join(name)).collect()
+        );
         assert_eq!(project.path("out/event").join(replaced).exists(), old_versions_stay);
         assert_eq!(keys_and_ids(&project), ["a 2"]);
     }
@@ -278,7 +390,10 @@ fn show_sorts_limits_and_names_what_is_wrong() {
     let project = project("");
     add(&project, event(2, "b,\"c\"", 0) + &event(10, "\x1b[2J", 1) + "{\"id\":1}\n");
     let show = |flags: &[&str]| project.weir(&[&["show", "out/event"], flags].concat());
-    assert_eq!(show(&["--format", "csv", "--sort", "id", "--limit", "2"]).stdout, "id,key,at\n1,,\n2,\"b,\"\"c\"\"\",2024-01-01T00:00:00Z\n");
+    assert_eq!(
+        show(&["--format", "csv", "--sort", "id", "--limit", "2"]).stdout,
+        "id,key,at\n1,,\n2,\"b,\"\"c\"\"\",2024-01-01T00:00:00Z\n"
+    );
     let table = show(&["--sort", "-id", "--limit", "1"]).stdout;
     assert_eq!(table.lines().last(), Some(" 10  \\u{1b}[2J  2024-01-01T00:00:01Z"));
     show(&["--sort", "kye"]).failed(2, &["no column \"kye\""]);

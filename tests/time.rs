@@ -23,7 +23,9 @@ fn letters(project: &Project) -> Vec<String> {
 
 #[test]
 fn a_row_is_late_by_the_earlier_rows_of_its_own_partition_alone() {
-    for (workers, most) in [("1", ""), ("2", "max_events_per_trigger = 1\n"), ("3", "max_events_per_trigger = 4\n")] {
+    for (workers, most) in
+        [("1", ""), ("2", "max_events_per_trigger = 1\n"), ("3", "max_events_per_trigger = 4\n")]
+    {
         let project = project("", ", lateness = '10s'");
         project.edit("trigger =", &format!("{most}trigger ="));
         project.write("in/ahead", events([600, 590, 589, 601]));
@@ -31,9 +33,15 @@ fn a_row_is_late_by_the_earlier_rows_of_its_own_partition_alone() {
         project.run(&["--drain", "--workers", workers]).said(&["2 late"]);
         assert_eq!(letters(&project), ["late ahead 2", "late behind 2"]);
         assert_eq!(minutes(&project), ["00 2", "01 1", "09 1", "10 2"]);
-        let letter = project.dead_letters().into_iter().find(|it| it["partition"] == "behind").unwrap();
+        let letter =
+            project.dead_letters().into_iter().find(|it| it["partition"] == "behind").unwrap();
         assert_eq!(letter["body"], events([9]).trim());
-        assert!(letter["reason"].as_str().unwrap().contains(&format!("`lateness` (10s) before {}", time(20))));
+        assert!(
+            letter["reason"]
+                .as_str()
+                .unwrap()
+                .contains(&format!("`lateness` (10s) before {}", time(20)))
+        );
     }
 }
 
@@ -68,7 +76,13 @@ fn once_closes_what_the_slowest_partition_has_passed_and_keeps_the_rest() {
     project.append("in/b", events([70, 62]));
     project.run(&["--once", "--workers", "3"]);
     assert_eq!(minutes(&project), ["00 2"]);
-    assert!(project.weir(&["status", "pipeline.toml"]).succeeded().stdout.contains(&format!("at          {}", time(60))));
+    assert!(
+        project
+            .weir(&["status", "pipeline.toml"])
+            .succeeded()
+            .stdout
+            .contains(&format!("at          {}", time(60)))
+    );
     project.run(&[]);
     assert_eq!(minutes(&project), ["00 2", "01 4", "08 1"]);
 }
@@ -90,7 +104,10 @@ fn rows_older_than_a_drain_closed_through_are_late_with_or_without_lateness() {
 #[test]
 fn an_event_from_the_future_is_early_and_makes_no_other_late() {
     let project = project("", ", lateness = '10s'");
-    project.write("in/a", events([0]) + &event(1, "a", 100 * 365 * 86_400) + "{\"id\":2}\n" + &events([3]));
+    project.write(
+        "in/a",
+        events([0]) + &event(1, "a", 100 * 365 * 86_400) + "{\"id\":2}\n" + &events([3]),
+    );
     project.run(&[]).said(&["1 malformed, 1 early"]);
     assert_eq!(letters(&project), ["early a 1", "malformed a 2"]);
     assert_eq!(minutes(&project), ["00 2"]);
@@ -105,7 +122,9 @@ fn an_idle_partition_stops_holding_the_watermark_and_is_late_if_it_comes_back_be
         let mut run = project.start(&["--workers", workers]);
         run.wait_until("the first minute closed", |_| minutes(&project) == ["00 2"]);
         project.append("in/quiet", events([30, 140]));
-        run.wait_until("the quiet partition was read", |_| project.ints("event", "id").contains(&140));
+        run.wait_until("the quiet partition was read", |_| {
+            project.ints("event", "id").contains(&140)
+        });
         run.stop();
         assert_eq!(letters(&project), ["late quiet 1"]);
         assert_eq!(minutes(&project), ["00 2"], "when all are silent, the watermark waits");
@@ -117,7 +136,10 @@ fn with_idle_never_a_silent_partition_holds_the_watermark_but_not_the_other_rows
     let project = project("follow = true", ", lateness = '0s', idle = 'never'");
     project.write("in/quiet", events([1]));
     // Several times what a partition may read ahead of one that has a backlog.
-    project.write("in/busy", (0..1000).map(|second| events([second]) + &" ".repeat(30_000)).collect::<String>() + "\n");
+    project.write(
+        "in/busy",
+        (0..1000).map(|second| events([second]) + &" ".repeat(30_000)).collect::<String>() + "\n",
+    );
     let mut run = project.start(&[]);
     run.wait_until("everything was read", |_| project.rows("event").len() == 1001);
     assert_eq!(minutes(&project), [] as [&str; 0]);
@@ -128,7 +150,8 @@ fn with_idle_never_a_silent_partition_holds_the_watermark_but_not_the_other_rows
 
 #[test]
 fn close_after_closes_the_last_window_of_a_quiet_stream_and_the_move_is_checkpointed() {
-    let project = project("follow = true", ", lateness = '0s', idle = 'never', close_after = '200ms'");
+    let project =
+        project("follow = true", ", lateness = '0s', idle = 'never', close_after = '200ms'");
     project.write("in/a", events([10, 59]));
     project.write("in/b", events([20]));
     let mut run = project.start(&[]);
@@ -136,20 +159,34 @@ fn close_after_closes_the_last_window_of_a_quiet_stream_and_the_move_is_checkpoi
     run.kill();
     project.append("in/a", events([59]));
     project.run(&["--drain"]);
-    assert_eq!((minutes(&project), letters(&project)), (vec!["00 3".into()], vec!["late a 2".into()]));
+    assert_eq!(
+        (minutes(&project), letters(&project)),
+        (vec!["00 3".into()], vec!["late a 2".into()])
+    );
 }
 
 #[test]
 fn a_window_of_windows_waits_for_the_first_stage() {
     let project = project("", ", lateness = '0s'");
-    project.append("pipeline.toml", format!("
+    project.append(
+        "pipeline.toml",
+        format!(
+            "
 [stage.five]
 input = 'minute'
 plugin = 'window-aggregate'
 config = {{ size = '5m', aggregates = {{ rows = 'sum(rows)' }} }}
-{}", sink("five")));
+{}",
+            sink("five")
+        ),
+    );
     project.edit("trigger =", "max_events_per_trigger = 50\ntrigger =");
-    project.write("in/a", (0..610).map(|second| event(second, &format!("k{}", second % 7), second)).collect::<String>());
+    project.write(
+        "in/a",
+        (0..610)
+            .map(|second| event(second, &format!("k{}", second % 7), second))
+            .collect::<String>(),
+    );
     project.run(&["--once", "--workers", "4"]);
     assert_eq!(project.ints("five", "rows"), [300, 300]);
     project.run(&["--drain", "--workers", "2"]);
@@ -163,20 +200,31 @@ fn max_events_per_trigger_bounds_each_commit_however_many_workers_read() {
     project.write("in/a", events(0..17));
     project.write("in/b", events(17..23));
     project.run(&["--once", "--workers", "4"]);
-    let rows = |add: &serde_json::Value| serde_json::from_str::<serde_json::Value>(add["stats"].as_str().unwrap()).unwrap()["numRecords"].clone();
-    assert_eq!(project.log("event").actions("add").iter().map(rows).collect::<Vec<_>>(), [5, 5, 5, 5, 3]);
+    let rows = |add: &serde_json::Value| {
+        serde_json::from_str::<serde_json::Value>(add["stats"].as_str().unwrap()).unwrap()["numRecords"].clone()
+    };
+    assert_eq!(
+        project.log("event").actions("add").iter().map(rows).collect::<Vec<_>>(),
+        [5, 5, 5, 5, 3]
+    );
 }
 
 #[test]
 fn a_stop_commits_what_was_read_without_waiting_for_the_trigger() {
     let project = project("follow = true", ", lateness = '0s'");
     project.edit("'30ms'", "'1h'");
-    project.append("pipeline.toml", "[sink.screen]\ninput = 'event'\ntype = 'console'\nformat = 'jsonl'\n");
+    project.append(
+        "pipeline.toml",
+        "[sink.screen]\ninput = 'event'\ntype = 'console'\nformat = 'jsonl'\n",
+    );
     project.write("in/a", events([0, 61]));
     let mut run = project.start(&[]);
     run.wait_until("both were read", |run| run.stdout().lines().count() == 2);
     assert_eq!(project.rows("event").len(), 0);
     run.signal(rustix::process::Signal::INT);
     run.wait().succeeded();
-    assert_eq!((project.ints("event", "id"), minutes(&project)), (vec![0, 61], vec!["00 1".into()]));
+    assert_eq!(
+        (project.ints("event", "id"), minutes(&project)),
+        (vec![0, 61], vec!["00 1".into()])
+    );
 }

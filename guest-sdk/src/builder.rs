@@ -54,17 +54,12 @@ impl ColumnBuilder {
     /// # Panics
     ///
     /// If the value is of another type than the column.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, value: Value<'_>) {
         match value.data_type() {
             None => self.nulls.add(self.len()),
-            Some(given) => {
-                let wanted = self.data_type;
-                assert!(
-                    given == wanted,
-                    "a column of type {wanted} was given a value of type {given}"
-                );
-            }
+            Some(given) if given == self.data_type => {}
+            Some(given) => wrong_type(self.data_type, given),
         }
         match (&mut self.values, value) {
             (Values::Bools(values), _) => values.push(value == Value::Bool(true)),
@@ -123,6 +118,12 @@ impl ColumnBuilder {
     fn of(data_type: DataType, values: Values) -> Self {
         Self { data_type, values, nulls: Exceptions::default() }
     }
+}
+
+#[cold]
+#[allow(clippy::panic, reason = "it is a bug in the plugin, and a trap is how that is reported")]
+fn wrong_type(wanted: DataType, given: DataType) -> ! {
+    panic!("a column of type {wanted} was given a value of type {given}")
 }
 
 /// An `int` column with no nulls, at no cost.

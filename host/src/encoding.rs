@@ -1,5 +1,9 @@
 //! Telling the Unicode encodings apart.
 
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 /// The encoding of text that begins with `head`: what its byte-order mark says; else UTF-16 if
@@ -18,4 +22,20 @@ pub fn of_unicode(head: &[u8]) -> &'static Encoding {
         (_, true) => UTF_16BE,
         _ => UTF_8,
     }
+}
+
+/// The text of a manifest or a secret, however an editor saved it.
+pub fn read_small_text(path: &Path) -> io::Result<String> {
+    const MOST_BYTES: usize = 1 << 20;
+    let mut bytes = Vec::new();
+    File::open(path)?.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    if bytes.len() > MOST_BYTES {
+        return Err(io::Error::other("it is over 1 MiB; is this the right file?"));
+    }
+    let (text, _, is_malformed) = of_unicode(&bytes).decode(&bytes);
+    if is_malformed {
+        let line = text.split('\u{fffd}').next().unwrap_or_default().matches('\n').count() + 1;
+        return Err(io::Error::other(format!("line {line} is not UTF-8; save the file as UTF-8")));
+    }
+    Ok(text.into_owned())
 }

@@ -1,14 +1,14 @@
 //! Weir's host. `docs/architecture.md` has the whole picture.
 //!
-//! Each module imports only from the lines above its own:
+//! Each module imports only from those before it:
 //!
 //! | Modules | Job |
 //! |---|---|
 //! | `error`, `secret`, `suggest`, `terminal`, `encoding`, `metrics`, `shutdown` | Small shared words |
-//! | `manifest`, `batch`, `entra`, `hub`, `generate` | What users write; rows in memory; sign-in; the local hub; samples |
+//! | `manifest`, `batch`, `entra`, `generate` | What users write; rows in memory; sign-in; samples |
 //! | `storage`, `delta` | Files and tables |
 //! | `source`, `capability`, `sandbox` | Events in; plugins |
-//! | `sink`, `checkpoint` | Rows out; the commit point |
+//! | `sink`, `checkpoint`, `hub` | Rows out; the commit point; the local hub |
 //! | `plan`, `dataflow` | The graph; running it |
 //! | `pipeline`, `cli` | Recovery and commits; the commands |
 

@@ -7,8 +7,8 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use super::{peer, python};
-use crate::support::web::{Server, ok};
 use crate::support::scenario::{FILES, PARSE, event, events, every_mode, messy_events, sink};
+use crate::support::web::{Server, ok};
 use crate::support::{Process, Project};
 use crate::tables::ODD_VALUES;
 
@@ -29,17 +29,41 @@ impl Azurite {
         project.write("certificate.pem", certified.cert.pem());
         project.write("key.pem", certified.signing_key.serialize_pem());
         let mut command = Command::new(peer("azurite/node_modules/.bin/azurite-blob"));
-        command.args(["--disableTelemetry", "--skipApiVersionCheck", "--blobHost", "127.0.0.1", "--blobPort", "0"]);
-        command.args(["--silent", "--inMemoryPersistence", "--oauth", "basic", "--cert", "certificate.pem", "--key", "key.pem"]);
-        let mut process = Process::spawn(command.current_dir(project.path("")).env("AZURITE_ACCOUNTS", format!("{ACCOUNT}:{KEY}")));
-        process.wait_until("Azurite listened", |process| process.stdout().contains("successfully listens"));
+        command.args([
+            "--disableTelemetry",
+            "--skipApiVersionCheck",
+            "--blobHost",
+            "127.0.0.1",
+            "--blobPort",
+            "0",
+        ]);
+        command.args([
+            "--silent",
+            "--inMemoryPersistence",
+            "--oauth",
+            "basic",
+            "--cert",
+            "certificate.pem",
+            "--key",
+            "key.pem",
+        ]);
+        let mut process = Process::spawn(
+            command
+                .current_dir(project.path(""))
+                .env("AZURITE_ACCOUNTS", format!("{ACCOUNT}:{KEY}")),
+        );
+        process.wait_until("Azurite listened", |process| {
+            process.stdout().contains("successfully listens")
+        });
         let endpoint = format!("{}/{ACCOUNT}", process.stdout().split_whitespace().last().unwrap());
 
         project.set("SSL_CERT_FILE", project.path("certificate.pem").display());
         project.set("AZURE_STORAGE_ENDPOINT", &endpoint);
         project.set("AZURE_STORAGE_ACCOUNT_NAME", ACCOUNT);
         project.set("OUT", "az://lake/some folder/out");
-        let sas = python(project, "make_container.py", &[&endpoint, ACCOUNT, KEY, "lake"]).trim().to_owned();
+        let sas = python(project, "make_container.py", &[&endpoint, ACCOUNT, KEY, "lake"])
+            .trim()
+            .to_owned();
         Self { _process: process, endpoint, sas }
     }
 }
@@ -51,9 +75,15 @@ fn small_project() -> Project {
 }
 
 fn busy_project() -> Project {
-    let project = Project::new(&format!("max_events_per_trigger = 2\ntrigger = '1ms'\n{FILES}{}", every_mode()));
+    let project = Project::new(&format!(
+        "max_events_per_trigger = 2\ntrigger = '1ms'\n{FILES}{}",
+        every_mode()
+    ));
     project.write("in/a.jsonl", messy_events(0..220, &mut fastrand::Rng::with_seed(9)).concat());
-    project.append("in/a.jsonl", ODD_VALUES.iter().zip(220..).map(|(key, id)| event(id, key, id)).collect::<String>());
+    project.append(
+        "in/a.jsonl",
+        ODD_VALUES.iter().zip(220..).map(|(key, id)| event(id, key, id)).collect::<String>(),
+    );
     project
 }
 
@@ -71,7 +101,8 @@ fn every_mode_is_exactly_once_through_kills_and_a_frozen_writer() {
     let _azurite = Azurite::start(&mut project);
     project.set("AZURE_STORAGE_ACCOUNT_KEY", KEY);
     let start_and_commit = |workers: &str| {
-        let (before, mut run) = (project.rows("seen").len(), project.start(&["--workers", workers]));
+        let (before, mut run) =
+            (project.rows("seen").len(), project.start(&["--workers", workers]));
         run.wait_until("it committed", |_| project.rows("seen").len() > before);
         run
     };
@@ -96,13 +127,22 @@ fn a_sas_token_signs_in_and_is_never_printed() {
     let Azurite { endpoint, sas, .. } = &Azurite::start(&mut project);
     project.append("pipeline.toml", format!("[storage.lake]\nurl = 'az://lake'\naccount = '{ACCOUNT}'\nendpoint = '{endpoint}'\nsas = '${{SAS}}'"));
     project.set("SAS", sas.replace("sp=racwdl", "sp=rwdl"));
-    let signature = sas.split("sig=").nth(1).unwrap().split(['%', '/', '&']).max_by_key(|piece| piece.len()).unwrap();
+    let signature = sas
+        .split("sig=")
+        .nth(1)
+        .unwrap()
+        .split(['%', '/', '&'])
+        .max_by_key(|piece| piece.len())
+        .unwrap();
     let stderr = project.try_run(&[]).failed(1, &["403", "az://lake/"]).stderr;
     assert!(!stderr.contains(signature), "{stderr}");
 
     project.set("SAS", format!("?{sas}"));
     project.run(&[]);
-    project.set("AZURE_STORAGE_CONNECTION_STRING", format!("BlobEndpoint={endpoint};AccountName={ACCOUNT};SharedAccessSignature={sas}"));
+    project.set(
+        "AZURE_STORAGE_CONNECTION_STRING",
+        format!("BlobEndpoint={endpoint};AccountName={ACCOUNT};SharedAccessSignature={sas}"),
+    );
     project.set("OUT", format!("abfss://lake@{ACCOUNT}.dfs.core.windows.net/some folder/out"));
     assert_eq!(project.ints("event", "id"), [0, 1, 2]);
 }
@@ -115,10 +155,18 @@ fn an_entra_token_from_a_mock_signs_in() {
     // Azurite reads a token's claims, and does not check its signature.
     let now = chrono::Utc::now().timestamp();
     let claims = json!({ "aud": "https://storage.azure.com", "iss": "https://sts.windows.net/t/", "iat": now - 60, "nbf": now - 60, "exp": now + 3600 });
-    let token = [json!({ "alg": "HS256", "typ": "JWT" }), claims, json!(0)].map(|part| BASE64_URL_SAFE_NO_PAD.encode(part.to_string()));
+    let token = [json!({ "alg": "HS256", "typ": "JWT" }), claims, json!(0)]
+        .map(|part| BASE64_URL_SAFE_NO_PAD.encode(part.to_string()));
     let tokens = ["not a token".to_owned(), token.join(".")];
-    let entra = Server::start(move |_, number| ok(&json!({ "access_token": tokens[number.min(1)], "expires_in": 3600 }).to_string()));
-    for (name, value) in [("TENANT_ID", "t"), ("CLIENT_ID", "c"), ("CLIENT_SECRET", "s"), ("AUTHORITY_HOST", &entra.url())] {
+    let entra = Server::start(move |_, number| {
+        ok(&json!({ "access_token": tokens[number.min(1)], "expires_in": 3600 }).to_string())
+    });
+    for (name, value) in [
+        ("TENANT_ID", "t"),
+        ("CLIENT_ID", "c"),
+        ("CLIENT_SECRET", "s"),
+        ("AUTHORITY_HOST", &entra.url()),
+    ] {
         project.set(&format!("AZURE_{name}"), value);
     }
     project.try_run(&[]).failed(1, &["403"]);

@@ -13,12 +13,20 @@ fn the_real_rides_from_the_python_sdk_give_the_expected_table_through_a_kill() {
     let hub = Hub::start(&project.path("hub"), &["rides:4", "fares:3"]);
     project.set_all(hub.env());
     let path = |name: &str| shared.join(name).display().to_string();
-    python(&project, "send_taxi.py", &[&path("data/taxi/trip_data.csv"), &path("data/taxi/trip_fare.csv")]);
+    python(
+        &project,
+        "send_taxi.py",
+        &[&path("data/taxi/trip_data.csv"), &path("data/taxi/trip_fare.csv")],
+    );
     let run = ["run", &path("acceptance/taxi-hubs.toml"), "--drain"];
 
     // Before the commit point, and between it and the table's commit.
-    for fault in ["kill 3 link /checkpoints/", "kill 1 link /stats/_delta_log/00000000000000000001"] {
-        let killed = crate::support::Process::spawn(&mut project.faulty_command(&[("FAULT_AT", fault)], &run)).wait();
+    for fault in ["kill 3 link /checkpoints/", "kill 1 link /stats/_delta_log/00000000000000000001"]
+    {
+        let killed = crate::support::Process::spawn(
+            &mut project.faulty_command(&[("FAULT_AT", fault)], &run),
+        )
+        .wait();
         assert_eq!((killed.code, project.rows("stats").len()), (None, 0), "{}", killed.stderr);
     }
     for _ in 0..2 {

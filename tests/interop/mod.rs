@@ -27,8 +27,10 @@ fn python(project: &Project, script: &str, arguments: &[&str]) -> String {
 /// The rows of each table under `out` as `reader` gives them, in the order of [`Project::rows`].
 #[track_caller]
 fn read_with(reader: &str, project: &Project, tables: &[&str]) -> Vec<Vec<Value>> {
-    let paths: Vec<String> = tables.iter().map(|table| project.path("out").join(table).display().to_string()).collect();
-    let arguments: Vec<&str> = [reader].into_iter().chain(paths.iter().map(String::as_str)).collect();
+    let paths: Vec<String> =
+        tables.iter().map(|table| project.path("out").join(table).display().to_string()).collect();
+    let arguments: Vec<&str> =
+        [reader].into_iter().chain(paths.iter().map(String::as_str)).collect();
     let printed = python(project, "read_tables.py", &arguments);
     let rows = |line: &str| {
         let mut rows: Vec<Value> = serde_json::from_str(line).unwrap();

@@ -19,12 +19,16 @@ pub fn component(name: &str) -> String {
 impl Project {
     /// Starts `weir run` on a faulty disk. `tests/faulty-disk` says what the variables mean.
     pub fn start_faulty(&self, faults: &[(&str, &str)], flags: &[&str]) -> Process {
-        Process::spawn(&mut self.faulty_command(faults, &[&["run", "pipeline.toml"], flags].concat()))
+        Process::spawn(
+            &mut self.faulty_command(faults, &[&["run", "pipeline.toml"], flags].concat()),
+        )
     }
 
     pub fn faulty_command(&self, faults: &[(&str, &str)], arguments: &[&str]) -> Command {
         let mut command = self.command(arguments);
-        command.env("LD_PRELOAD", built("debug/libfaulty_disk.so")).env("FAULT_ROOT", self.path("out"));
+        command
+            .env("LD_PRELOAD", built("debug/libfaulty_disk.so"))
+            .env("FAULT_ROOT", self.path("out"));
         command.envs(faults.iter().copied());
         command
     }
@@ -35,7 +39,8 @@ impl Process {
     #[track_caller]
     pub fn wait_until_frozen(&mut self) {
         self.wait_until("it froze", |process| {
-            std::fs::read_to_string(format!("/proc/{}/status", process.id())).is_ok_and(|it| it.contains("State:\tT"))
+            std::fs::read_to_string(format!("/proc/{}/status", process.id()))
+                .is_ok_and(|it| it.contains("State:\tT"))
         });
     }
 }

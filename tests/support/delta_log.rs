@@ -26,7 +26,9 @@ impl DeltaLog {
     /// The actions of each commit.
     pub fn commits(&self) -> Vec<Vec<Value>> {
         let texts = (0..).map_while(|version| fs::read_to_string(self.commit_path(version)).ok());
-        texts.map(|text| text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()).collect()
+        texts
+            .map(|text| text.lines().map(|line| serde_json::from_str(line).unwrap()).collect())
+            .collect()
     }
 
     /// Every action of one kind, such as `add`, oldest first.
@@ -35,7 +37,10 @@ impl DeltaLog {
     }
 
     fn paths(&self, kind: &str) -> BTreeSet<String> {
-        self.actions(kind).iter().map(|action| action["path"].as_str().unwrap().to_owned()).collect()
+        self.actions(kind)
+            .iter()
+            .map(|action| action["path"].as_str().unwrap().to_owned())
+            .collect()
     }
 
     pub fn live_files(&self) -> BTreeSet<String> {
@@ -44,12 +49,18 @@ impl DeltaLog {
 
     /// The files in the folder that no commit has ever named.
     pub fn orphans(&self) -> Vec<PathBuf> {
-        let decode = |path: &String| self.table.join(&*percent_encoding::percent_decode_str(path).decode_utf8_lossy());
+        let decode = |path: &String| {
+            self.table.join(&*percent_encoding::percent_decode_str(path).decode_utf8_lossy())
+        };
         let named: BTreeSet<PathBuf> = self.paths("add").iter().map(decode).collect();
         let is_log = |path: &PathBuf| {
-            path.parent().unwrap().ends_with("_delta_log") && path.extension().is_none_or(|it| it != "tmp")
+            path.parent().unwrap().ends_with("_delta_log")
+                && path.extension().is_none_or(|it| it != "tmp")
         };
-        files_under(&self.table).into_iter().filter(|path| !named.contains(path) && !is_log(path)).collect()
+        files_under(&self.table)
+            .into_iter()
+            .filter(|path| !named.contains(path) && !is_log(path))
+            .collect()
     }
 
     /// Commits as another writer would.
@@ -69,7 +80,8 @@ impl DeltaLog {
             let metadata = changes.get(name).cloned().unwrap_or(json!({}));
             json!({ "name": name, "type": kind, "nullable": !column.ends_with('!'), "metadata": metadata })
         };
-        let schema = json!({ "type": "struct", "fields": columns.iter().map(field).collect::<Vec<_>>() });
+        let schema =
+            json!({ "type": "struct", "fields": columns.iter().map(field).collect::<Vec<_>>() });
         let or = |name: &str, default: Value| changes.get(name).cloned().unwrap_or(default);
         self.commit(&[
             json!({ "protocol": or("protocol", json!({ "minReaderVersion": 1, "minWriterVersion": 2 })) }),

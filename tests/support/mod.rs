@@ -1,8 +1,8 @@
 //! What the end-to-end tests share. They drive the real `weir` binary, and nothing else.
 
-pub mod detector;
 mod built;
 mod delta_log;
+pub mod detector;
 pub mod entra;
 pub mod hub;
 mod process;
@@ -57,4 +57,12 @@ pub fn files_under(folder: &Path) -> Vec<PathBuf> {
         .collect();
     files.sort();
     files
+}
+
+pub fn copy_folder(from: &Path, to: &Path) {
+    for file in files_under(from) {
+        let copy = to.join(file.strip_prefix(from).unwrap());
+        std::fs::create_dir_all(copy.parent().unwrap()).unwrap();
+        std::fs::copy(file, copy).unwrap();
+    }
 }

@@ -7,7 +7,9 @@ use super::{Project, component};
 
 /// The time so many seconds into 2024.
 pub fn time(seconds: i64) -> String {
-    DateTime::from_timestamp(1_704_067_200 + seconds, 0).unwrap().to_rfc3339_opts(SecondsFormat::Secs, true)
+    DateTime::from_timestamp(1_704_067_200 + seconds, 0)
+        .unwrap()
+        .to_rfc3339_opts(SecondsFormat::Secs, true)
 }
 
 /// One line of JSON.
@@ -45,11 +47,13 @@ pub fn sink(input: &str) -> String {
 }
 
 /// The tables of [`every_mode`].
-pub const TABLES: [&str; 7] = ["event", "minute", "session", "tally", "seen", "pair", "state/dead-letters"];
+pub const TABLES: [&str; 7] =
+    ["event", "minute", "session", "tally", "seen", "pair", "state/dead-letters"];
 
 /// The stages and sinks of a pipeline that writes a table in every way there is.
 pub fn every_mode() -> String {
-    let (tally, sinks) = (component("tally"), ["event", "minute", "session", "tally", "pair"].map(sink));
+    let (tally, sinks) =
+        (component("tally"), ["event", "minute", "session", "tally", "pair"].map(sink));
     let [event, minute, session, tally_sink, pair] = sinks;
     format!(
         "{PARSE}event_time = {{ column = 'at', lateness = '20s', idle = 'never' }}
@@ -102,8 +106,13 @@ impl Project {
     #[track_caller]
     pub fn assert_tables(&self, expected: &[Vec<Value>], after: &str) {
         for ((name, found), expected) in TABLES.iter().zip(self.all_tables()).zip(expected) {
-            let first_difference = found.iter().zip(expected).find(|(found, expected)| found != expected);
-            assert_eq!((found.len(), first_difference), (expected.len(), None), "table {name}, after {after}");
+            let first_difference =
+                found.iter().zip(expected).find(|(found, expected)| found != expected);
+            assert_eq!(
+                (found.len(), first_difference),
+                (expected.len(), None),
+                "table {name}, after {after}"
+            );
         }
     }
 }

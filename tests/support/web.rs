@@ -23,18 +23,26 @@ type Answer = (u16, Vec<(&'static str, String)>, String);
 
 impl Server {
     pub fn start(answer: impl Fn(&str, usize) -> Answer + Send + Sync + 'static) -> Self {
-        let this = Self { server: Arc::new(tiny_http::Server::http("127.0.0.1:0").unwrap()), seen: Arc::default() };
+        let this = Self {
+            server: Arc::new(tiny_http::Server::http("127.0.0.1:0").unwrap()),
+            seen: Arc::default(),
+        };
         let (server, seen, answer) = (this.server.clone(), this.seen.clone(), Arc::new(answer));
         std::thread::spawn(move || {
             for (number, request) in server.incoming_requests().enumerate() {
                 let keys = request.headers().iter().filter(|header| header.field.equiv("x-key"));
-                let (line, key) = (format!("{} {}", request.method(), request.url()), keys.map(|it| it.value.as_str()).collect());
+                let (line, key) = (
+                    format!("{} {}", request.method(), request.url()),
+                    keys.map(|it| it.value.as_str()).collect(),
+                );
                 seen.lock().unwrap().push(Seen { line, key, at: Instant::now() });
                 let answer = answer.clone();
                 std::thread::spawn(move || {
                     let (status, headers, body) = answer(request.url(), number);
                     let mut response = Response::from_string(body).with_status_code(status);
-                    headers.into_iter().for_each(|(name, value)| response.add_header(Header::from_bytes(name, value).unwrap()));
+                    headers.into_iter().for_each(|(name, value)| {
+                        response.add_header(Header::from_bytes(name, value).unwrap())
+                    });
                     request.respond(response).ok();
                 });
             }

@@ -52,10 +52,20 @@ pub fn lint(workspace: &Workspace) -> Result<()> {
     shell::run(shell::cargo().current_dir(&workspace.root).args(["fmt", "--all", "--check"]))?;
     let ruff = peers::install_ruff(workspace)?;
     for check in [&["check"][..], &["format", "--check"]] {
-        shell::run(Command::new(&ruff).current_dir(&workspace.root).args(check).args(["--no-cache", "tests"]))?;
+        shell::run(
+            Command::new(&ruff)
+                .current_dir(&workspace.root)
+                .args(check)
+                .args(["--no-cache", "tests"]),
+        )?;
     }
     for crates in [THE_REST, HOST] {
-        shell::run(cargo(workspace, "clippy", crates).args(["--all-targets", "--", "--deny", "warnings"]))?;
+        shell::run(cargo(workspace, "clippy", crates).args([
+            "--all-targets",
+            "--",
+            "--deny",
+            "warnings",
+        ]))?;
     }
     Ok(())
 }

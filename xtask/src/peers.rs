@@ -14,7 +14,8 @@ const RUFF: &str = "ruff==0.17.5";
 
 /// Gives the folder that has `python`, `azurite` and `jars`. It needs Python 3, Node.js, Java and Maven.
 pub fn install(workspace: &Workspace) -> Result<PathBuf> {
-    let (peers, lists) = (workspace.target.join("peers"), workspace.root.join("tests/interop/peers"));
+    let (peers, lists) =
+        (workspace.target.join("peers"), workspace.root.join("tests/interop/peers"));
     let (requirements, pom) = (lists.join("requirements.txt"), lists.join("pom.xml"));
     once(&peers.join("python"), &fs::read_to_string(&requirements)?, |folder| {
         shell::run(pip_install(folder)?.arg("--requirement").arg(&requirements))

@@ -13,8 +13,6 @@ use super::interpolate::interpolate;
 use crate::error::Usage;
 use crate::suggest;
 
-const MOST_BYTES: u64 = 1 << 20;
-
 /// Words that mark a line, or a table's lines, as likely to hold a secret.
 const SECRET_WORDS: [&str; 9] = [
     "connection",
@@ -48,15 +46,7 @@ impl Document {
     ) -> Result<T, Usage> {
         let cannot_read =
             |why: &dyn Display| Usage(format!("cannot read {}: {why}", path.display()));
-        if path.metadata().is_ok_and(|file| file.len() > MOST_BYTES) {
-            return Err(cannot_read(&"a manifest is at most 1 MiB; is this the right file?"));
-        }
-        let bytes = std::fs::read(path).map_err(|why| cannot_read(&why))?;
-        let (text, _, is_malformed) = crate::encoding::of_unicode(&bytes).decode(&bytes);
-        if is_malformed {
-            let line = text.split('\u{fffd}').next().unwrap_or_default().matches('\n').count() + 1;
-            return Err(cannot_read(&format!("line {line} is not UTF-8; save the file as UTF-8")));
-        }
+        let text = crate::encoding::read_small_text(path).map_err(|why| cannot_read(&why))?;
         // The folder of a link, not of its target: Kubernetes mounts config files as links.
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
         let folder = dunce::canonicalize(folder.unwrap_or(Path::new(".")));

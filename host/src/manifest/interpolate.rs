@@ -1,10 +1,9 @@
 //! `${NAME}`, `${NAME:-default}` and `${file:PATH}` inside a string value.
 
 use std::env::{self, VarError};
-use std::io::Read;
 use std::path::Path;
 
-const MOST_FILE_BYTES: u64 = 1 << 20;
+use crate::encoding::read_small_text;
 
 /// What is put in is not read again, so a value cannot bring in another. `$${` is a literal `${`.
 pub(super) fn interpolate(text: &str, folder: &Path) -> Result<String, String> {
@@ -28,7 +27,10 @@ pub(super) fn interpolate(text: &str, folder: &Path) -> Result<String, String> {
 
 fn look_up(reference: &str, folder: &Path) -> Result<String, String> {
     if let Some(path) = reference.strip_prefix("file:").filter(|path| !path.starts_with('-')) {
-        return read_file(&folder.join(path)).map_err(|why| format!("cannot read {path:?}: {why}"));
+        let text = read_small_text(&folder.join(path))
+            .map_err(|why| format!("cannot read {path:?}: {why}"))?;
+        // Editors end a file with a line break, which is no part of a secret.
+        return Ok(text.trim_end_matches(['\r', '\n']).to_owned());
     }
     let (name, default) = match reference.split_once(":-") {
         Some((name, default)) => (name, Some(default)),
@@ -47,15 +49,4 @@ fn look_up(reference: &str, folder: &Path) -> Result<String, String> {
             if unset_or_empty.is_ok() { "empty" } else { "not set" }
         )),
     }
-}
-
-/// Editors end a file with a line break, which is no part of a secret.
-fn read_file(path: &Path) -> std::io::Result<String> {
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)?.take(MOST_FILE_BYTES + 1).read_to_end(&mut bytes)?;
-    let (text, _, is_malformed) = crate::encoding::of_unicode(&bytes).decode(&bytes);
-    if is_malformed || bytes.len() as u64 > MOST_FILE_BYTES {
-        return Err(std::io::Error::other("it must be text of at most 1 MiB"));
-    }
-    Ok(text.trim_end_matches(['\r', '\n']).to_owned())
 }

@@ -43,6 +43,16 @@ impl Discovery {
                 Resume::Saved(stored.positions())
             }
         };
+        // Times from another column say nothing about which rows are late now.
+        let is_current = |stage: &String| {
+            let column = stored.times.get(stage).map(|time| &time.column);
+            plan.clocks
+                .iter()
+                .any(|clock| clock.stage == *stage && Some(&clock.rules.column) == column)
+        };
+        for partition in record.partitions.values_mut() {
+            partition.newest.retain(|stage, _| is_current(stage));
+        }
         let read_plan =
             ReadPlan { resume, bounded: until != Until::SourcesEnd, wanted: source.wanted.clone() };
         Self { plan: plan.clone(), index, source: source.configured.open(read_plan), record }

@@ -30,7 +30,12 @@ impl Summary {
         let rows = self.rows_written.iter().map(Counter::get).sum::<u64>()
             - self.rows_written[DEAD_LETTERS].get();
         let (name, events) = (&self.job.plan.manifest.name, self.events_read());
-        format!("{name}: {} read, {} written, {}", counted(events, "event"), counted(rows, "row"), counted(dead_letters, "dead letter"))
+        format!(
+            "{name}: {} read, {} written, {}",
+            counted(events, "event"),
+            counted(rows, "row"),
+            counted(dead_letters, "dead letter")
+        )
     }
 }
 
@@ -58,7 +63,12 @@ impl fmt::Display for Summary {
             }
         }
         for (table, rows) in plan.tables.iter().zip(&*self.rows_written).skip(DEAD_LETTERS + 1) {
-            write!(out, "\n  table {}: {}", table.target.folder.location, counted(rows.get(), "row"))?;
+            write!(
+                out,
+                "\n  table {}: {}",
+                table.target.folder.location,
+                counted(rows.get(), "row")
+            )?;
         }
         let kinds = Kind::ALL
             .iter()

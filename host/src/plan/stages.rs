@@ -241,8 +241,13 @@ impl Planner<'_> {
         match fault {
             Fault::Refused { message, config_path } => {
                 let config = (!config_path.is_empty()).then_some("config");
-                let path = ["stage", name].into_iter().chain(config).chain(config_path.iter().map(String::as_str));
-                self.plan.manifest.error(&path.collect::<Vec<_>>(), crate::terminal::escape(&message))
+                let path = ["stage", name]
+                    .into_iter()
+                    .chain(config)
+                    .chain(config_path.iter().map(String::as_str));
+                self.plan
+                    .manifest
+                    .error(&path.collect::<Vec<_>>(), crate::terminal::escape(&message))
             }
             other => self.stage_error(name, "plugin", format!("it does not open: {other}")),
         }

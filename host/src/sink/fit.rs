@@ -6,8 +6,8 @@ use anyhow::Result;
 use deltalake::arrow::array::{
     Array, ArrayRef, AsArray, BooleanArray, StringArray, new_null_array,
 };
-use deltalake::arrow::compute::kernels::cmp::distinct;
-use deltalake::arrow::compute::{and, cast, filter};
+use deltalake::arrow::compute::kernels::cmp::{distinct, eq};
+use deltalake::arrow::compute::{and, cast, filter, nullif};
 use deltalake::arrow::datatypes::{DataType as Arrow, Float64Type};
 
 use crate::batch::{Batch, DataType, Schema, render};
@@ -57,6 +57,12 @@ pub(super) fn fit(
                 narrowed
             }
         };
+        // Delta reads an empty partition value as null, and an upsert must find it as that.
+        let column =
+            match column.as_string_opt::<i32>().filter(|_| layout.partition_by.contains(name)) {
+                Some(texts) => nullif(texts, &eq(texts, &StringArray::new_scalar(""))?)?,
+                None => column,
+            };
         if !field.is_nullable() {
             for row in (0..batch.rows).filter(|row| column.is_null(*row) && !batch.is_delete(*row))
             {

@@ -15,7 +15,10 @@
 //! (that call and all like it wait until `FAULT_ROOT.go` exists).
 
 #![cfg(target_os = "linux")]
-#![allow(clippy::missing_safety_doc, reason = "each has the contract of the C function that it replaces")]
+#![allow(
+    clippy::missing_safety_doc,
+    reason = "each has the contract of the C function that it replaces"
+)]
 
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::io::Write;
@@ -34,8 +37,11 @@ struct Plan {
 }
 
 static PLAN: LazyLock<Plan> = LazyLock::new(|| {
-    let words = |name| env::var(name).unwrap_or_default().split_whitespace().map(str::to_owned).collect::<Vec<_>>();
-    let number = |name, index: usize| words(name).get(index).map(|word| word.parse::<u64>().unwrap());
+    let words = |name| {
+        env::var(name).unwrap_or_default().split_whitespace().map(str::to_owned).collect::<Vec<_>>()
+    };
+    let number =
+        |name, index: usize| words(name).get(index).map(|word| word.parse::<u64>().unwrap());
     Plan {
         root: env::var("FAULT_ROOT").unwrap(),
         trace: env::var("FAULT_TRACE").ok(),
@@ -62,7 +68,13 @@ fn intercept(name: &str, path: &str, real: impl FnOnce() -> i64) -> i64 {
     }
     let call = format!("{name} {path}\n");
     if let Some(trace) = &PLAN.trace {
-        fs::OpenOptions::new().create(true).append(true).open(trace).unwrap().write_all(call.as_bytes()).unwrap();
+        fs::OpenOptions::new()
+            .create(true)
+            .append(true)
+            .open(trace)
+            .unwrap()
+            .write_all(call.as_bytes())
+            .unwrap();
     }
     let mut lies = false;
     if let [action, nth, words @ ..] = &PLAN.at[..]
@@ -96,28 +108,50 @@ unsafe fn text(path: *const c_char) -> String {
 }
 
 fn path_of(descriptor: c_int) -> String {
-    fs::read_link(format!("/proc/self/fd/{descriptor}")).unwrap_or_default().to_string_lossy().into_owned()
+    fs::read_link(format!("/proc/self/fd/{descriptor}"))
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned()
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn linkat(at: c_int, from: *const c_char, to_at: c_int, to: *const c_char, flags: c_int) -> c_int {
-    unsafe { intercept("link", &text(to), || libc::syscall(libc::SYS_linkat, at, from, to_at, to, flags)) as c_int }
+pub unsafe extern "C" fn linkat(
+    at: c_int,
+    from: *const c_char,
+    to_at: c_int,
+    to: *const c_char,
+    flags: c_int,
+) -> c_int {
+    unsafe {
+        intercept("link", &text(to), || libc::syscall(libc::SYS_linkat, at, from, to_at, to, flags))
+            as c_int
+    }
 }
 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rename(from: *const c_char, to: *const c_char) -> c_int {
     let here = libc::AT_FDCWD;
-    unsafe { intercept("rename", &text(to), || libc::syscall(libc::SYS_renameat2, here, from, here, to, 0)) as c_int }
+    unsafe {
+        intercept("rename", &text(to), || {
+            libc::syscall(libc::SYS_renameat2, here, from, here, to, 0)
+        }) as c_int
+    }
 }
 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn unlink(path: *const c_char) -> c_int {
-    unsafe { intercept("remove", &text(path), || libc::syscall(libc::SYS_unlinkat, libc::AT_FDCWD, path, 0)) as c_int }
+    unsafe {
+        intercept("remove", &text(path), || {
+            libc::syscall(libc::SYS_unlinkat, libc::AT_FDCWD, path, 0)
+        }) as c_int
+    }
 }
 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn fsync(descriptor: c_int) -> c_int {
-    intercept("sync", &path_of(descriptor), || unsafe { libc::syscall(libc::SYS_fsync, descriptor) }) as c_int
+    intercept("sync", &path_of(descriptor), || unsafe {
+        libc::syscall(libc::SYS_fsync, descriptor)
+    }) as c_int
 }
 
 /// A disk that fills takes part of a write, and refuses the next.

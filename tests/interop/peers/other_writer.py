@@ -9,17 +9,24 @@ from deltalake import DeltaTable, write_deltalake
 from deltalake.exceptions import CommitFailedError
 
 
+def wins_race(commit, *arguments, **options):
+    try:
+        commit(*arguments, **options)
+    except CommitFailedError:
+        return False
+    return True
+
+
 def disturb(path):
     """Appends the ids -1 to -20, compacting now and then, and at last checkpoints."""
     schema = pyarrow.schema(DeltaTable(path).schema().to_arrow())
     for number in range(1, 21):
         row = pyarrow.Table.from_pylist([{"id": -number, "key": "other"}], schema)
-        write_deltalake(path, row, mode="append")
+        assert any(
+            wins_race(write_deltalake, path, row, mode="append") for _ in range(50)
+        )
         if number % 4 == 0:
-            try:
-                DeltaTable(path).optimize.compact()
-            except CommitFailedError:
-                print("a compaction lost its race", file=sys.stderr)
+            assert any(wins_race(DeltaTable(path).optimize.compact) for _ in range(50))
     DeltaTable(path).create_checkpoint()
 
 

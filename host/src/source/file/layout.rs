@@ -105,7 +105,7 @@ impl Layout {
         let (mut head, mut is_all) = head_as(gzip, encoding)?;
         let mut start = if head.starts_with(UTF_8_MARK) { UTF_8_MARK.len() } else { 0 };
         let framing = settings.framing.unwrap_or_else(|| framing(path, &head[start..], is_all));
-        if framing == Framing::Csv && marked.or(settings.encoding).is_none() && is_legacy(&head) {
+        if framing == Framing::Csv && marked.or(settings.encoding).is_none() && is_western(&head) {
             notes.push("it is not UTF-8, so it is read as Windows-1252; set `encoding` on the source to choose".to_owned());
             encoding = WINDOWS_1252;
             (head, is_all) = head_as(gzip, encoding)?;
@@ -211,8 +211,11 @@ fn is_json_document(extension: &str, head: &[u8]) -> bool {
     !first_is_whole && lines.peek().is_some() && !lines.take(20).any(is_record)
 }
 
-/// Whether text has bytes above ASCII, none of which are UTF-8.
-fn is_legacy(head: &[u8]) -> bool {
+/// Whether text has bytes above ASCII that are not UTF-8, and stand among ASCII letters as accents
+/// do. Other scripts' code pages fill whole words with them, and cannot be told apart by guessing.
+fn is_western(head: &[u8]) -> bool {
     let whole_lines = &head[..head.iter().rposition(u8::is_ascii).map_or(0, |last| last + 1)];
-    !whole_lines.is_ascii() && whole_lines.utf8_chunks().all(|chunk| chunk.valid().is_ascii())
+    !whole_lines.is_ascii()
+        && whole_lines.utf8_chunks().all(|chunk| chunk.valid().is_ascii())
+        && whole_lines.split(u8::is_ascii).all(|run| run.len() <= 3)
 }

@@ -43,7 +43,9 @@ impl Guest for Rogue {
     }
 
     fn process(input: Input) -> Result<Output, String> {
-        let Values::Slices(bodies) = &input.batch.columns[0].values else { return Err("no body".into()) };
+        let Values::Slices(bodies) = &input.batch.columns[0].values else {
+            return Err("no body".into());
+        };
         let spans = || bodies.offsets.windows(2).map(|ends| ends[0] as usize..ends[1] as usize);
         let lengths = spans().map(|span| span.len() as i64).collect();
         let columns = vec![plain(Values::Slices(bodies.clone())), plain(Values::Longs(lengths))];
@@ -104,7 +106,9 @@ fn spoil(misdeed: &[u8], output: &mut Output) {
         b"wrong row count" => output.batch.rows = u32::MAX,
         b"wild parent" => output.parents = Some(vec![rows; rows as usize]),
         b"wild refusal" => output.refusals = vec![refusal(rows)],
-        b"refused parent" => (output.parents, output.refusals) = (Some((0..rows).collect()), vec![refusal(0)]),
+        b"refused parent" => {
+            (output.parents, output.refusals) = (Some((0..rows).collect()), vec![refusal(0)])
+        }
         _ => {}
     }
 }

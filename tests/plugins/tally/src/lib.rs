@@ -30,12 +30,18 @@ impl Keyed for Tally {
         let reader = RowReader::new(setup.input()?)?;
         let seen = Table::declare(setup, "seen", Schema::of::<Seen>());
         setup.sign_state("");
-        let mut output = Schema::new(setup.key().iter().cloned().chain([Field::new("rows", DataType::Int)]));
+        let mut output =
+            Schema::new(setup.key().iter().cloned().chain([Field::new("rows", DataType::Int)]));
         output.change_key = Some(setup.key().iter().map(|field| field.name.clone()).collect());
         Ok((Self { panic_at: config.panic_at, reader, seen }, output))
     }
 
-    fn process(&mut self, input: &KeyedInput, state: &mut State<i64>, _: &mut Emitter) -> Result<()> {
+    fn process(
+        &mut self,
+        input: &KeyedInput,
+        state: &mut State<i64>,
+        _: &mut Emitter,
+    ) -> Result<()> {
         for row in input.rows() {
             let Seen { id } = self.reader.get(&input.batch, row)?;
             self.seen.write_rows([Seen { id }])?;
