@@ -6,7 +6,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::support::scenario::{FILES, TABLES, every_mode, messy_events};
+use crate::support::scenario::{FILES, TABLES, event, every_mode, messy_events};
 use crate::support::{Project, files_under};
 
 /// The calls after which the disk holds something different.
@@ -169,6 +169,22 @@ fn an_epoch_is_recorded_only_when_every_table_has_the_one_before() {
     run.kill();
     project.run(&["--drain"]);
     project.assert_tables(&undisturbed().0, "a stall");
+}
+
+#[test]
+fn a_failure_in_the_next_epoch_lets_the_commit_that_is_under_way_end() {
+    let project = project();
+    project.edit("allow.tables", "config.panic_at = 1000\nallow.tables");
+    project.edit("path = 'in'", "path = 'in'\nfollow = true");
+    project.edit("max_events_per_trigger = 80\ntrigger = '1h'", "trigger = '1s'");
+    let mut run = project.start_faulty(&[("FAULT_AT", "stall 2 link /event/_delta_log/")], &[]);
+    run.wait_until("one table stalled", |_| project.path("out.stalled").exists());
+    project.append("in/a.jsonl", event(1000, "a", 100));
+    std::thread::sleep(std::time::Duration::from_millis(500));
+    project.write("out.go", "");
+    run.wait().failed(1, &["cannot count 1000"]);
+    assert!(!project.rows("seen").is_empty());
+    assert_eq!(project.ints("event", "id"), project.ints("seen", "id"));
 }
 
 #[test]

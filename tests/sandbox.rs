@@ -108,9 +108,17 @@ fn a_plugin_that_fails_outright_or_on_most_rows_stops_the_pipeline_and_loses_not
     let gives_up = project("rogue", "", &["fine", "give up"]);
     gives_up.try_run(&[]).failed(1, &["stage \"done\": the plugin \\u{1b}[31mgives up"]);
     let panics = project("probe", "", &["panic"; 200]);
-    panics
-        .try_run(&[])
-        .failed(1, &["fails on most rows", "panicked at", "src/lib.rs:", "asked to", "\n    in "]);
+    panics.try_run(&[]).failed(
+        1,
+        &[
+            "fails on most rows",
+            "panicked at",
+            "src/lib.rs:",
+            "asked to",
+            "asked to\n    in ",
+            "weir_sdk::",
+        ],
+    );
     assert_eq!((gives_up.rows("done").len(), panics.dead_letters().len()), (0, 0));
 }
 

@@ -1,7 +1,10 @@
 //! Lateness, watermarks and the ways in which a run ends, on files.
 
-use crate::support::Project;
+use std::time::Duration;
+
 use crate::support::scenario::{FILES, MINUTES, PARSE, event, events, sink, time};
+use crate::support::web::{Server, ok};
+use crate::support::{Project, component};
 
 /// `source` has further keys of the source, and `rules` those of its event time.
 fn project(source: &str, rules: &str) -> Project {
@@ -102,6 +105,24 @@ fn rows_older_than_a_drain_closed_through_are_late_with_or_without_lateness() {
 }
 
 #[test]
+fn a_drain_closes_a_window_whose_updates_were_all_out_before_it() {
+    for (windows, first_on_time) in [("size = '1m'", 60), ("gap = '30s'", 40)] {
+        let project = project("", "");
+        project.edit("size = '1m'", &format!("{windows}, emit = 'updates'"));
+        project.append("pipeline.toml", "mode = 'update'");
+        project.write("in/a", events([0, 10]));
+        project.run(&["--once"]);
+        project.run(&["--drain"]);
+        project.append("in/a", events([first_on_time - 1, first_on_time]));
+        project.run(&["--drain"]);
+        assert_eq!(
+            (project.ints("minute", "rows"), letters(&project)),
+            (vec![1, 2], vec!["late a 2".into()])
+        );
+    }
+}
+
+#[test]
 fn an_event_from_the_future_is_early_and_makes_no_other_late() {
     let project = project("", ", lateness = '10s'");
     project.write(
@@ -129,6 +150,54 @@ fn an_idle_partition_stops_holding_the_watermark_and_is_late_if_it_comes_back_be
         assert_eq!(letters(&project), ["late quiet 1"]);
         assert_eq!(minutes(&project), ["00 2"], "when all are silent, the watermark waits");
     }
+}
+
+#[test]
+fn a_partition_does_not_go_idle_while_its_worker_is_too_busy_to_look_at_it() {
+    let server = Server::start(|_, _| {
+        std::thread::sleep(Duration::from_millis(3500));
+        ok("")
+    });
+    let project = project("follow = true", ", lateness = '0s', idle = '3s'");
+    project.append(
+        "pipeline.toml",
+        format!(
+            "
+[source.calls]
+type = 'file'
+path = 'calls.txt'
+follow = true
+
+[stage.call]
+input = 'calls'
+plugin = '{}'
+allow.http = ['slow']
+
+[endpoint.slow]
+url = '{}'",
+            component("probe"),
+            server.url()
+        ),
+    );
+    project.write("calls.txt", "");
+    project.write("in/ahead", events([200]));
+    project.write("in/behind", events([0]));
+    let mut run = project.start(&["--workers", "1"]);
+    let keep_awake = || project.append("in/behind", events([0]));
+    run.wait_until("it began", |_| {
+        keep_awake();
+        project.ints("event", "id").contains(&200)
+    });
+    project.append("calls.txt", "http slow GET a\n");
+    run.wait_until("the worker was busy", |_| {
+        keep_awake();
+        !server.lines().is_empty()
+    });
+    project.append("in/behind", events([10]));
+    run.wait_until("the row was read", |_| {
+        project.ints("event", "id").contains(&10) || !letters(&project).is_empty()
+    });
+    assert_eq!(letters(&project), [] as [&str; 0]);
 }
 
 #[test]

@@ -70,6 +70,9 @@ pub struct TimeRecord {
     pub column: String,
     /// After a drain, the time that it closed through.
     pub watermark: Option<i64>,
+    /// The latest time among the rows that keyed stages have emitted. An open window that emits
+    /// updates may have nothing new to say in a drain, and is closed by it all the same.
+    pub latest_emitted: Option<i64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -82,8 +82,9 @@ fn start(command: Command) -> Result<()> {
             Command::Send(args) => send::run(args).await,
         }
     });
-    // A task may be stuck on storage, and nothing that it does could matter any more.
-    runtime.shutdown_background();
+    // Nothing that a task still does can matter. Shutting down would wait for one that is stuck on
+    // storage, and would make deltalake's threads panic.
+    std::mem::forget(runtime);
     outcome
 }
 

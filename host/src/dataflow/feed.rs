@@ -7,7 +7,6 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::task::Waker;
-use std::time::Instant;
 
 use anyhow::{Context, Result};
 
@@ -207,13 +206,13 @@ impl Feed {
 
     pub(super) fn report(&mut self, ending: Option<Ending>) -> Report {
         self.take_new_lanes();
-        let (plan, now) = (&self.job.plan, Instant::now());
+        let plan = &self.job.plan;
         let mut standings = vec![Standing::EMPTY; plan.domains.len()];
         for lane in &mut self.lanes {
             for &index in &plan.sources[lane.source].clocks {
                 let (clock, sets_pace) =
                     (&plan.clocks[index], self.aligned_by[lane.source] == Some(index));
-                let standing = lane.standing(index, &clock.rules, sets_pace, ending.is_some(), now);
+                let standing = lane.standing(index, &clock.rules, sets_pace, ending.is_some());
                 standings[clock.domain] = standings[clock.domain].merge(standing);
             }
         }
@@ -227,13 +226,5 @@ impl Feed {
 
     pub(super) fn take_progress(&mut self) -> Vec<LaneProgress> {
         self.lanes.iter_mut().filter_map(Lane::take_progress).collect()
-    }
-
-    /// For each domain, the newest time of any row that this worker has let through.
-    pub(super) fn newest_times(&self) -> impl Iterator<Item = (usize, i64)> {
-        let clocks = self.job.plan.clocks.iter().enumerate();
-        clocks.filter_map(|(index, clock)| {
-            Some((clock.domain, self.lanes.iter().map(|lane| lane.newest[index]).max()?))
-        })
     }
 }

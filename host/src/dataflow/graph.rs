@@ -100,26 +100,27 @@ fn operator<'scope>(
 
 /// Hands an epoch that every worker has finished to the task that commits.
 fn gather(job: &Job, round: Round, messages: Vec<Message>) -> Result<()> {
-    let (mut tick, mut lanes, mut closed) = (None, Vec::new(), Vec::new());
+    let (mut tick, mut lanes) = (None, Vec::new());
+    let mut latest_emitted = vec![NO_TIME; job.plan.domains.len()];
     for message in messages {
         match message.body {
             Body::Tick(last) => tick = Some(last),
             Body::Progress(moved) => lanes.extend(moved),
-            Body::Closed { domain, through } if through > NO_TIME => closed.push((domain, through)),
+            Body::Emitted { domain, latest } => {
+                latest_emitted[domain] = latest_emitted[domain].max(latest)
+            }
             _ => {}
         }
     }
     let (ending, tick) =
         tick.and_then(|tick| Some((tick.ending?, tick))).context("an epoch ended with no tick")?;
-    let mut watermarks = tick.watermarks;
-    for (domain, through) in closed {
-        watermarks[domain] = watermarks[domain].max(through.saturating_add(1));
-    }
+    let (watermarks, is_drifting) = (tick.watermarks, tick.is_drifting);
     let end = EpochEnd {
         epoch: round::epoch_of(round),
         ending,
         watermarks,
-        is_drifting: tick.is_drifting,
+        latest_emitted,
+        is_drifting,
         lanes,
     };
     job.ended_epochs.try_send(end).ok().context("nothing is committing the epochs")

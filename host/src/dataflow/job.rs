@@ -163,6 +163,10 @@ impl Job {
         self.plan.shutdown.abandon.is_cancelled()
     }
 
+    pub fn has_failed(&self) -> bool {
+        self.failure.lock().is_some()
+    }
+
     pub fn take_failure(&self) -> Option<anyhow::Error> {
         self.failure.lock().take()
     }

@@ -19,6 +19,7 @@ use crate::checkpoint::{StateFiles, encode_entry};
 use crate::plan::{KeyedPlan, StagePlan};
 use crate::sandbox::{Emitted, Entry, KeyedInstance};
 use crate::sink::dead_letters::Kind;
+use crate::terminal::counted;
 
 const RESTORE_PAGE_BYTES: usize = 1 << 20;
 
@@ -40,7 +41,7 @@ pub(super) struct KeyedOperator {
     /// The last watermark that the plugin was given, and the last that it passed on.
     given: i64,
     passed: i64,
-    /// The latest time among the rows that it has emitted in this round.
+    /// The latest time among the rows that it has emitted.
     latest_emitted: i64,
 }
 
@@ -104,7 +105,6 @@ impl KeyedOperator {
             outbox_bytes: 0,
         };
         let mut ending = None;
-        self.latest_emitted = NO_TIME;
         for message in messages {
             match message.body {
                 Body::Rows { port, rows, keys } => self.process(&mut step, port, &rows, &keys)?,
@@ -131,9 +131,9 @@ impl KeyedOperator {
         if ending.is_some() {
             self.snapshot(&step).with_context(|| format!("{}, in a snapshot", self.place()))?;
         }
-        if let Some(domain) = keyed.domain.filter(|_| ending == Some(Ending::Drain)) {
+        if let Some(domain) = keyed.domain.filter(|_| ending.is_some()) {
             step.outbox.push(
-                Body::Closed { domain, through: self.latest_emitted }.to(LEADER, Operator::Gather),
+                Body::Emitted { domain, latest: self.latest_emitted }.to(LEADER, Operator::Gather),
             );
         }
         Ok(step.outbox)
@@ -160,9 +160,9 @@ impl KeyedOperator {
                     )
                 });
             format!(
-                "{}, on {} rows of {:?}{}",
+                "{}, on {} of {:?}{}",
                 self.place(),
-                rows.batch.rows,
+                counted(rows.batch.rows as u64, "row"),
                 input.name,
                 from.unwrap_or_default()
             )

@@ -33,7 +33,9 @@ pub struct Lane {
 enum Status {
     Delivering,
     Pending,
-    CaughtUp,
+    /// It had been silent this long when it last said so. Time in which it was not asked, as while
+    /// its worker waited for an HTTP call, shows nothing.
+    CaughtUp(Duration),
     /// This run reads no more of it, though a later one may.
     Paused,
     Finished,
@@ -65,14 +67,14 @@ impl Lane {
         self.status = match read {
             Read::Events(_) | Read::Unreadable(_) => Status::Delivering,
             Read::Pending => Status::Pending,
-            Read::CaughtUp => Status::CaughtUp,
+            Read::CaughtUp => Status::CaughtUp(self.last_event.elapsed()),
             Read::End if ends_finish => Status::Finished,
             Read::End => Status::Paused,
         };
         if self.status == Status::Delivering {
             self.last_event = Instant::now();
         }
-        self.has_moved |= !matches!(self.status, Status::Pending | Status::CaughtUp);
+        self.has_moved |= !matches!(self.status, Status::Pending | Status::CaughtUp(_));
     }
 
     pub(super) fn has_ended(&self) -> bool {
@@ -86,21 +88,20 @@ impl Lane {
         rules: &EventTime,
         sets_pace: bool,
         may_drift: bool,
-        now: Instant,
     ) -> Standing {
         let bound = bound(self.newest[clock], rules);
         if self.status == Status::Finished {
             return Standing { furthest: bound, ..Standing::EMPTY };
         }
-        let quiet_for = now.saturating_duration_since(self.last_event);
-        let silent_beyond = |limit: Option<Span>| {
-            quiet_for.checked_sub(limit?.0).filter(|_| self.status == Status::CaughtUp)
+        let silent_beyond = |limit: Option<Span>| match self.status {
+            Status::CaughtUp(silent_for) => silent_for.checked_sub(limit?.0),
+            _ => None,
         };
         let is_idle = silent_beyond(rules.idle.0).is_some();
         let overdue = silent_beyond(rules.close_after).filter(|_| may_drift);
         self.may_be_passed |= is_idle || overdue.is_some();
         let is_expected = self.status == Status::Delivering
-            || (self.status == Status::Pending && quiet_for < PATIENCE);
+            || (self.status == Status::Pending && self.last_event.elapsed() < PATIENCE);
         Standing {
             holding: (!is_idle).then_some(bound),
             furthest: bound,

@@ -45,10 +45,10 @@ pub(super) enum Body {
     },
     /// For the gather: the lanes that moved in the epoch.
     Progress(Vec<LaneProgress>),
-    /// For the gather: a drain has closed a domain through this time.
-    Closed {
+    /// For the gather: the latest time among the rows that one instance of a keyed stage has emitted.
+    Emitted {
         domain: usize,
-        through: i64,
+        latest: i64,
     },
 }
 
@@ -99,6 +99,8 @@ pub struct EpochEnd {
     pub ending: Ending,
     /// One for each domain.
     pub watermarks: Vec<i64>,
+    /// For each domain, the latest time among the rows that its keyed stages have emitted.
+    pub latest_emitted: Vec<i64>,
     /// A watermark is moving with the clock, as `close_after` asks.
     pub is_drifting: bool,
     pub lanes: Vec<LaneProgress>,

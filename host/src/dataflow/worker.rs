@@ -149,18 +149,10 @@ impl Driver<'_> {
     fn end_epoch(&mut self, feed: &mut Feed, epoch: u64, ending: Ending) {
         self.ends.input.advance_to(round::last_of(epoch));
         let report = feed.report(Some(ending));
-        let mut results = vec![Body::Progress(feed.take_progress())];
-        if ending == Ending::Drain {
-            results.extend(
-                feed.newest_times().map(|(domain, through)| Body::Closed { domain, through }),
-            );
-        }
+        let progress = Body::Progress(feed.take_progress()).to(LEADER, Operator::Gather);
         // The others now go by this report, so only a change from it is news.
         self.last_report = Some(Report { ending: None, ..report.clone() });
-        self.send_round(
-            results.into_iter().map(|body| body.to(LEADER, Operator::Gather)).collect(),
-            report,
-        );
+        self.send_round(vec![progress], report);
     }
 
     fn send_round(&mut self, mut messages: Vec<Message>, report: Report) {

@@ -141,10 +141,26 @@ impl Committer {
     }
 
     fn note_watermarks(&self, record: &mut Record, end: &EpochEnd) {
-        for clock in &self.job.plan.clocks {
-            if let Some(time) = record.times.get_mut(&clock.stage) {
-                time.watermark = Some(end.watermarks[clock.domain]).filter(|time| *time > NO_TIME);
+        let (clocks, mut watermarks) = (&self.job.plan.clocks, end.watermarks.clone());
+        let known = |time: i64| Some(time).filter(|time| *time > NO_TIME);
+        for clock in clocks {
+            let Some(time) = record.times.get_mut(&clock.stage) else { continue };
+            time.latest_emitted = time.latest_emitted.max(known(end.latest_emitted[clock.domain]));
+            if end.ending == Ending::Drain {
+                let partitions =
+                    record.sources.values().flat_map(|source| source.partitions.values());
+                let newest = partitions.filter_map(|partition| partition.newest.get(&clock.stage));
+                for closed in newest.chain(&time.latest_emitted) {
+                    watermarks[clock.domain] =
+                        watermarks[clock.domain].max(closed.saturating_add(1));
+                }
             }
+        }
+        for clock in clocks {
+            record
+                .times
+                .entry(clock.stage.clone())
+                .and_modify(|time| time.watermark = known(watermarks[clock.domain]));
         }
     }
 

@@ -4,9 +4,10 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
 
 use super::committer::Committer;
 use super::discovery::Discovery;
@@ -16,7 +17,7 @@ use crate::checkpoint::{Claim, Fenced, Record, StageRecord, StateFiles, StateSto
 use crate::dataflow::{self, Ending, EpochEnd, Job, NO_TIME, Outputs, Start, Until};
 use crate::delta::Table;
 use crate::metrics::Counter;
-use crate::plan::Plan;
+use crate::plan::{Plan, TablePlan};
 use crate::sink::Stager;
 
 /// How long a stop waits for the last epoch to commit, before it abandons it.
@@ -68,7 +69,7 @@ impl Running {
             claim.commit(record).await?;
         }
 
-        let stager = |(planned, table): (&crate::plan::TablePlan, &Table)| {
+        let stager = |(planned, table): (&TablePlan, &Table)| {
             Stager::new(&planned.target, &table.snapshot, &plan.state, claim.record().author())
         };
         let outputs = Outputs::new(plan.tables.iter().zip(&tables).map(stager).collect());
@@ -91,9 +92,9 @@ impl Running {
         let Self { job, mut committer, mut ended_epochs, discoveries, .. } = self;
         let shutdown = job.plan.shutdown.clone();
         let mut watching = JoinSet::new();
-        discoveries
-            .into_iter()
-            .for_each(|discovery| drop(watching.spawn(discovery.watch(job.clone()))));
+        for discovery in discoveries {
+            watching.spawn(discovery.watch(job.clone()));
+        }
         let working = job.clone();
         // Not a blocking task, which the runtime would wait for: a worker may be stuck on a pipe.
         std::thread::Builder::new()
@@ -101,13 +102,22 @@ impl Running {
             .spawn(move || dataflow::run(&working))?;
 
         let committing = async {
-            loop {
-                let end = ended_epochs.recv().await.context("the workers have gone")?;
+            while let Some(Some(end)) =
+                shutdown.abandon.run_until_cancelled(ended_epochs.recv()).await
+            {
                 let (epoch, ending) = (end.epoch, end.ending);
                 committer.commit(end).await?;
                 if ending != Ending::Trigger {
-                    return anyhow::Ok(epoch);
+                    return anyhow::Ok(Some(epoch));
                 }
+            }
+            Ok(None)
+        };
+        let abandoned = async {
+            shutdown.abandon.cancelled().await;
+            // A commit that is under way is sound, and ending it leaves the tables level.
+            if job.has_failed() {
+                tokio::time::sleep(GRACE).await;
             }
         };
         let out_of_time = async {
@@ -119,12 +129,12 @@ impl Running {
             );
         };
         let committed = tokio::select! {
-            committed = committing => committed.map(Some),
+            committed = committing => committed,
             () = out_of_time => Ok(None),
-            () = shutdown.abandon.cancelled() => job.take_failure().map_or(Ok(None), Err),
+            () = abandoned => Ok(None),
         };
         job.abandon();
-        let closed = match committed {
+        let closed = match job.take_failure().map_or(committed, Err) {
             Ok(Some(last_epoch)) => close(&mut committer, last_epoch, &shutdown.stop).await,
             other => other.map(drop),
         };
@@ -136,11 +146,7 @@ impl Running {
 }
 
 /// All that closing does is tidy, so a stop need not wait for it.
-async fn close(
-    committer: &mut Committer,
-    last_epoch: u64,
-    stop: &tokio_util::sync::CancellationToken,
-) -> Result<()> {
+async fn close(committer: &mut Committer, last_epoch: u64, stop: &CancellationToken) -> Result<()> {
     if stop.is_cancelled() {
         return tokio::time::timeout(GRACE, committer.close(last_epoch, false))
             .await
@@ -181,11 +187,9 @@ fn describe_plan(record: &mut Record, plan: &Plan, tables: &[Table]) {
         (std::mem::take(&mut record.times), std::mem::take(&mut record.stages));
     for clock in &plan.clocks {
         let column = clock.rules.column.clone();
-        let watermark = times
-            .remove(&clock.stage)
-            .filter(|stored| stored.column == column)
-            .and_then(|it| it.watermark);
-        record.times.insert(clock.stage.clone(), TimeRecord { column, watermark });
+        let stored = times.remove(&clock.stage).filter(|stored| stored.column == column);
+        let fresh = TimeRecord { column, watermark: None, latest_emitted: None };
+        record.times.insert(clock.stage.clone(), stored.unwrap_or(fresh));
     }
     for (node, _, keyed) in plan.keyed() {
         let name = &plan.nodes[node].name;

@@ -174,9 +174,7 @@ impl Guest {
     }
 
     fn explain(&self, error: wasmtime::Error, last_error: Option<String>) -> Fault {
-        let frames = error.downcast_ref::<WasmBacktrace>().map_or(&[][..], WasmBacktrace::frames);
-        let backtrace = frames.iter().filter_map(|frame| frame.func_name()).take(MOST_FRAMES);
-        let backtrace = backtrace.map(|name| format!("\n    in {}", shorten(name, 200))).collect();
+        let backtrace = error.downcast_ref().map(describe_frames).unwrap_or_default();
         let cause = error.root_cause().to_string();
         let reason = match (error.downcast_ref::<Trap>(), last_error) {
             (Some(Trap::UnreachableCodeReached), Some(panic)) => format!("the plugin {panic}"),
@@ -203,6 +201,16 @@ impl Guest {
         }
         Ok(true)
     }
+}
+
+/// A line for each frame, leaving out Rust's machinery for panicking.
+fn describe_frames(backtrace: &WasmBacktrace) -> String {
+    let names = backtrace.frames().iter().filter_map(|frame| frame.func_name());
+    let names = names.map(|name| format!("{:#}", rustc_demangle::demangle(&shorten(name, 1024))));
+    let is_machinery =
+        |name: &String| ["__rust", "::panicking::"].iter().any(|mark| name.contains(mark));
+    let shown = names.skip_while(is_machinery).take(MOST_FRAMES);
+    shown.map(|name| format!("\n    in {}", shorten(&name, 200))).collect()
 }
 
 impl ResourceLimiter for Guest {

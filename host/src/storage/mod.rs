@@ -115,7 +115,8 @@ impl Folder {
             let bytes = bytes.clone();
             async move {
                 match self.store.put_opts(&path, bytes.into(), PutMode::Create.into()).await {
-                    Err(Error::AlreadyExists { .. }) => Ok(false),
+                    // Azure may answer either way when two puts race.
+                    Err(Error::AlreadyExists { .. } | Error::Precondition { .. }) => Ok(false),
                     other => other.map(|_| true),
                 }
             }

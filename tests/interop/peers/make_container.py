@@ -2,7 +2,7 @@
 
 import os
 import sys
-from datetime import datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta
 
 from azure.storage.blob import BlobServiceClient, generate_container_sas
 
@@ -12,5 +12,5 @@ service = BlobServiceClient(
     url, credential, connection_verify=os.environ["SSL_CERT_FILE"]
 )
 service.create_container(container)
-expiry = datetime.now(timezone.utc) + timedelta(hours=1)
+expiry = datetime.now(UTC) + timedelta(hours=1)
 print(generate_container_sas(account, container, key, None, "racwdl", expiry))

@@ -1,7 +1,7 @@
 """Another writer, on Python's deltalake: other_writer.py disturb|nested TABLE"""
 
 import sys
-from datetime import date, datetime, timezone
+from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import pyarrow
@@ -36,7 +36,7 @@ def nested(path):
         "small": pyarrow.array([7, None], pyarrow.int16()),
         "price": pyarrow.array([Decimal("12.50"), None], pyarrow.decimal128(6, 2)),
         "day": [date(2024, 1, 31), None],
-        "at": [datetime(2024, 1, 31, 8, tzinfo=timezone.utc), None],
+        "at": [datetime(2024, 1, 31, 8, tzinfo=UTC), None],
         "place": ["a/b c%", None],
         "tags": [["x", "y"], None],
         "point": [{"lon": 1.5, "name": 'a"b'}, None],
