@@ -1,7 +1,7 @@
 //! From a forecaster's past errors to a band around its next forecast.
 
 use super::forecast::Forecast;
-use super::order::quantile;
+use super::order::{greatest, least, quantile};
 
 /// A side of the band lies `REACH` times as far out as the `TAIL` share of errors on that side. For
 /// normal errors that is 3.2 deviations; for heavy tails it is as much further as they are heavy.
@@ -123,7 +123,7 @@ fn rescale(errors: &mut [f64], levels: &[f64], next: f64) {
     let mean_level = levels.iter().sum::<f64>() / count;
     let (mut total_size, mut covariance, mut variance) = (0.0, 0.0, 0.0);
     for (error, level) in errors.iter().zip(levels) {
-        let (size, level) = (error.abs().min(cap), level - mean_level);
+        let (size, level) = (least(error.abs(), cap), level - mean_level);
         total_size += size;
         covariance += size * level;
         variance += level * level;
@@ -132,7 +132,9 @@ fn rescale(errors: &mut [f64], levels: &[f64], next: f64) {
     if !(growth.is_finite() && growth > 0.0) {
         return;
     }
-    let scale =
-        |level: f64| (1.0 + growth * (level - mean_level)).clamp(NARROWEST, 1.0 / NARROWEST);
-    errors.iter_mut().zip(levels).for_each(|(error, level)| *error *= scale(next) / scale(*level));
+    let scale = |level: f64| {
+        least(greatest(1.0 + growth * (level - mean_level), NARROWEST), 1.0 / NARROWEST)
+    };
+    let next_scale = scale(next);
+    errors.iter_mut().zip(levels).for_each(|(error, level)| *error *= next_scale / scale(*level));
 }

@@ -12,6 +12,7 @@ mod order;
 use crate::series::{Sample, Verdict};
 use band::{Band, Errors};
 use forecast::{Forecast, Forecaster};
+use order::least;
 
 /// How many earlier points the forecasters are tried on: two weeks of hours. This, and not the
 /// length of the history, sets the cost of a verdict.
@@ -102,8 +103,8 @@ fn choose<'a>(earlier: &[f64], forecasts: &'a [Forecast], cap: f64) -> &'a Forec
         for ((value, old), new) in earlier.iter().zip(&best.values).zip(&challenger.values) {
             if !(old + new).is_nan() {
                 count += 1;
-                best_loss += (value - old).abs().min(cap);
-                loss += (value - new).abs().min(cap);
+                best_loss += least((value - old).abs(), cap);
+                loss += least((value - new).abs(), cap);
             }
         }
         let lead = if best.by == Forecaster::Constant { BEATS_CONSTANT } else { BEATS_OTHER };

@@ -4,7 +4,7 @@
 //! which have no branch to mispredict and compile to SIMD.
 
 /// The most cycles that vote on a forecast.
-pub const VOTERS: usize = 7;
+pub const VOTERS: usize = 5;
 
 /// The quantile of values that are not empty, between ranks by a straight line. It reorders them.
 pub fn quantile(values: &mut [f64], share: f64) -> f64 {
@@ -33,17 +33,17 @@ pub fn trailing_medians(values: &[f64]) -> Vec<f64> {
 pub fn elect(votes: &[Vec<f64>], tie_breaker: &[f64]) -> Vec<f64> {
     let count = tie_breaker.len();
     let abstainer = vec![f64::NAN; count];
-    let [a, b, c, d, e, f, g]: [&[f64]; VOTERS] =
+    let [a, b, c, d, e]: [&[f64]; VOTERS] =
         std::array::from_fn(|voter| &votes.get(voter).unwrap_or(&abstainer)[..count]);
     let mut elected = vec![0.0; count];
     for i in 0..count {
         // Abstentions go to the two ends in turn, which leaves the middle where it was.
         let mut end = f64::INFINITY;
-        let mut ballot = [a[i], b[i], c[i], d[i], e[i], f[i], g[i]];
+        let mut ballot = [a[i], b[i], c[i], d[i], e[i]];
         for vote in &mut ballot {
             (*vote, end) = if vote.is_nan() { (end, -end) } else { (*vote, end) };
         }
-        let [_, _, below, middle, ..] = sorted(ballot);
+        let [_, below, middle, ..] = sorted(ballot);
         let tie_broken = greatest(below, least(middle, tie_breaker[i]));
         let median = if end < 0.0 { tie_broken } else { middle };
         elected[i] = if middle == f64::INFINITY { f64::NAN } else { median };
@@ -60,18 +60,18 @@ fn sorted(mut values: [f64; VOTERS]) -> [f64; VOTERS] {
         )+};
     }
     // Batcher's odd-even merge sort.
-    exchange!(0 1, 2 3, 4 5, 0 2, 1 3, 4 6, 1 2, 5 6, 0 4, 1 5, 2 6, 2 4, 3 5, 1 2, 3 4, 5 6);
+    exchange!(0 1, 2 3, 0 2, 1 3, 1 2, 0 4, 2 4, 1 2, 3 4);
     values
 }
 
 /// Unlike `f64::min`, one SIMD instruction. If `b` is NaN, it gives `a`.
 #[inline(always)]
-fn least(a: f64, b: f64) -> f64 {
+pub fn least(a: f64, b: f64) -> f64 {
     if b < a { b } else { a }
 }
 
 #[inline(always)]
-fn greatest(a: f64, b: f64) -> f64 {
+pub fn greatest(a: f64, b: f64) -> f64 {
     if a < b { b } else { a }
 }
 
