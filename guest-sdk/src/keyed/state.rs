@@ -50,6 +50,16 @@ fn hash(key: Key<'_>, slot: i64) -> u64 {
     FixedState::default().hash_one((key.0, slot))
 }
 
+/// In WebAssembly, `==` on slices compares a byte at a time.
+#[inline]
+fn is_same(a: &[u8], b: &[u8]) -> bool {
+    let (Some(a_end), Some(b_end)) = (a.last_chunk::<8>(), b.last_chunk::<8>()) else {
+        return a == b;
+    };
+    let mut words = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0);
+    a.len() == b.len() && a_end == b_end && words.all(|(a, b)| a == b)
+}
+
 impl<V> State<V> {
     pub(super) fn new() -> Self {
         Self {
@@ -122,7 +132,7 @@ impl<V> State<V> {
     fn find(&self, hash: u64, key: Key<'_>, slot: i64) -> Option<u32> {
         let matches = |place: &u32| {
             let record = &self.records[*place as usize];
-            record.slot == slot && *record.key == *key.0
+            record.slot == slot && is_same(&record.key, key.0)
         };
         self.index.find(hash, matches).copied()
     }
