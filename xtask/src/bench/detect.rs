@@ -13,6 +13,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
+use super::measure::fresh_folder;
+
 const KEYS: u32 = 4;
 const STEPS: u32 = 5000;
 const TRIES: u32 = 5;
@@ -33,10 +35,7 @@ const CASES: [Case; 3] = [
 
 pub fn run(weir: &Path, folder: &Path) -> Result<()> {
     for case @ Case { minutes, history, missing_percent } in CASES {
-        if folder.exists() {
-            fs::remove_dir_all(folder)?;
-        }
-        fs::create_dir_all(folder)?;
+        fresh_folder(folder)?;
         fs::write(folder.join("pipeline.toml"), manifest(minutes))?;
         fs::write(folder.join("points.csv"), "key,time,value\n")?;
         let warm_up = history + history / 4;

@@ -13,8 +13,13 @@ use crate::shell;
 const RIDES: [u64; 2] = [2_000_000, 20_000_000];
 const TRIES: usize = 3;
 
-/// `manifest` reads `${IN}/rides/*.jsonl` and `${IN}/fares/*.csv`, and writes under `${OUT}`.
-pub fn run(weir: &Path, folder: &Path, manifest: &Path) -> Result<()> {
+pub fn run(
+    weir: &Path,
+    folder: &Path,
+    repository: &Path,
+    other_manifest: Option<&Path>,
+) -> Result<()> {
+    let example = repository.join("examples/taxi");
     let mut peaks = Vec::new();
     for rides in RIDES {
         fresh_folder(folder)?;
@@ -31,6 +36,9 @@ pub fn run(weir: &Path, folder: &Path, manifest: &Path) -> Result<()> {
             &rides.to_string(),
         ];
         shell::run(Command::new(weir).args(recipe).arg("--out").arg(&input))?;
+        let on_files = folder.join("pipeline.toml");
+        fs::write(&on_files, reading_files(&example)?)?;
+        let manifest = other_manifest.unwrap_or(&on_files);
         let command = |verb: &str| {
             let mut command = Command::new(weir);
             command.arg(verb).arg(manifest).env("IN", &input).env("OUT", &output);
@@ -54,4 +62,15 @@ pub fn run(weir: &Path, folder: &Path, manifest: &Path) -> Result<()> {
     }
     println!("ratio of the peaks: {:.2}", peaks[1] / peaks[0]);
     Ok(fs::remove_dir_all(folder)?)
+}
+
+/// The example's manifest, with files in place of its hubs, and its map named in full.
+fn reading_files(example: &Path) -> Result<String> {
+    let manifest = fs::read_to_string(example.join("pipeline.toml"))?;
+    let mut manifest: toml::Table =
+        manifest.replace("${GEO_DIR:-.}", &example.to_string_lossy()).parse()?;
+    let sources = "rides = { type = 'file', path = 'in/rides' }
+                   fares = { type = 'file', path = 'in/fares' }";
+    manifest.insert("source".to_owned(), sources.parse::<toml::Table>()?.into());
+    Ok(manifest.to_string())
 }

@@ -1,6 +1,9 @@
 //! Benchmarks of the real binary.
 
+mod commits;
 mod detect;
+mod measure;
+mod memory;
 
 use std::path::PathBuf;
 
@@ -16,12 +19,19 @@ pub struct Options {
     /// Times this binary, instead of building one
     #[arg(long, value_name = "PATH")]
     weir: Option<PathBuf>,
+    /// For `memory`: another manifest that reads ${IN}/rides and ${IN}/fares, and writes under ${OUT}
+    #[arg(long, value_name = "PATH")]
+    manifest: Option<PathBuf>,
 }
 
 #[derive(Clone, ValueEnum)]
 enum Benchmark {
     /// The cost of a local verdict in the sandbox
     Detect,
+    /// Commit time and memory after 100 commits and after 5,000
+    Commits,
+    /// Peak memory on 2 million taxi rides and on 20 million; it needs 10 GB of disk
+    Memory,
 }
 
 pub fn run(workspace: &Workspace, options: &Options) -> Result<()> {
@@ -35,5 +45,12 @@ pub fn run(workspace: &Workspace, options: &Options) -> Result<()> {
     let scratch = workspace.target.join("bench");
     match options.benchmark {
         Benchmark::Detect => detect::run(&weir, &scratch.join("detect")),
+        Benchmark::Commits => commits::run(&weir, &scratch.join("commits")),
+        Benchmark::Memory => memory::run(
+            &weir,
+            &scratch.join("memory"),
+            &workspace.root,
+            options.manifest.as_deref(),
+        ),
     }
 }
