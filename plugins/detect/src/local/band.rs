@@ -1,6 +1,6 @@
 //! From a forecaster's past errors to a band around its next forecast.
 
-use super::forecast::Forecast;
+use super::forecast::{Forecast, Forecaster};
 use super::order::{greatest, least, quantile};
 
 /// A side of the band lies `REACH` times as far out as the `TAIL` share of errors on that side. For
@@ -81,15 +81,20 @@ pub struct Errors {
 impl Errors {
     /// The forecast must cover at least one of `earlier`.
     pub fn new(earlier: &[f64], forecast: &Forecast) -> Self {
-        let pairs = || earlier.iter().zip(&forecast.values).filter(|(_, it)| !it.is_nan());
-        let mut errors = Vec::with_capacity(earlier.len());
-        errors.extend(pairs().map(|(value, forecast)| value - forecast));
-        // A forecast that lags a trend is wrong by a steady amount.
-        let bias = quantile(&mut errors.clone(), 0.5);
-        errors.iter_mut().for_each(|error| *error -= bias);
+        let mut levels = forecast.values[..earlier.len()].to_vec();
+        let mut errors: Vec<f64> =
+            earlier.iter().zip(&levels).map(|(it, level)| it - level).collect();
+        let mut bias = 0.0;
+        if forecast.by != Forecaster::Constant {
+            errors.retain(|error| !error.is_nan());
+            // A forecast that lags a trend is wrong by a steady amount.
+            bias = quantile(&mut errors.clone(), 0.5);
+            errors.iter_mut().for_each(|error| *error -= bias);
+        }
         if forecast.by.cycle() > 0 {
-            let mut levels = Vec::with_capacity(errors.len());
-            levels.extend(pairs().map(|(_, forecast)| forecast));
+            if levels.len() > errors.len() {
+                levels.retain(|level| !level.is_nan());
+            }
             rescale(&mut errors, &levels, forecast.next());
         }
         let sizes: Vec<f64> = errors.iter().map(|error| error.abs()).collect();

@@ -1,10 +1,11 @@
 //! The forecasters. Each predicts the backtest and the judged point, and gives NaN where it cannot.
 
-use std::hint::select_unpredictable;
-
 use super::order::{self, VOTERS};
 use super::{BACKTEST, LARGEST};
 use crate::series::Sample;
+
+/// Cycles forecast only the points within this many steps, however sparse the backtest is.
+const WIDEST_BACKTEST: i64 = 4096;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Forecaster {
@@ -50,10 +51,12 @@ pub fn all(series: &[Sample], cycles: &[usize]) -> (Vec<f64>, Vec<Forecast>) {
         Forecast { by: Forecaster::Constant, values: vec![median; values.len()] },
         Forecast { by: Forecaster::Level, values: order::trailing_medians(&values) },
     ];
+    let places = Places::of(recent);
     for &steps in cycles {
         let lags = (1..=VOTERS).map(|cycles_back| (cycles_back * steps) as i64);
-        let plain: Vec<_> = lags.map_while(|lag| lagged(series, recent, lag)).collect();
-        let shifted: Vec<_> = plain.iter().map(|votes| shift(votes, &values)).collect();
+        let both = |votes: Votes| (votes.shifted(&values), votes.values);
+        let (shifted, plain): (Vec<_>, Vec<_>) =
+            lags.map_while(|lag| places.votes(series, lag)).map(both).unzip();
         if plain.is_empty() {
             break;
         }
@@ -67,57 +70,82 @@ pub fn all(series: &[Sample], cycles: &[usize]) -> (Vec<f64>, Vec<Forecast>) {
     (values, forecasts)
 }
 
-/// A NaN stays one.
 fn bounded(value: f64) -> f64 {
     order::least(order::greatest(value, -LARGEST), LARGEST)
 }
 
-/// The value `lag` steps before each recent sample, or NaN: gaps are not filled, they abstain. Gives
-/// nothing if the series does not reach back that far.
-fn lagged(series: &[Sample], recent: &[Sample], lag: i64) -> Option<Vec<f64>> {
-    let (first, last) = (recent.first()?.step - lag, recent.last()?.step - lag);
-    if last < series.first()?.step {
-        return None;
-    }
-    let end = series.partition_point(|sample| sample.step <= last);
-    let earlier = &series[series.partition_point(|sample| sample.step < first)..end];
-    if earlier.len() == recent.len() && last - first + 1 == recent.len() as i64 {
-        return Some(earlier.iter().map(|sample| bounded(sample.value)).collect());
-    }
-    // Gaps fall anywhere, so a branch on one would be mispredicted. A miss goes to a spare place.
-    let mut values = vec![f64::NAN; recent.len() + 1];
-    let (mut old, mut new) = (0, 0);
-    while let (Some(then), Some(now)) = (earlier.get(old), recent.get(new)) {
-        let (is_behind, is_ahead) = (then.step + lag < now.step, then.step + lag > now.step);
-        values[select_unpredictable(is_behind | is_ahead, recent.len(), new)] = then.value;
-        old += usize::from(!is_ahead);
-        new += usize::from(!is_behind);
-    }
-    values.pop();
-    values.iter_mut().for_each(|value| *value = bounded(*value));
-    Some(values)
+/// Finds a recent sample by its step.
+struct Places {
+    count: usize,
+    first_step: i64,
+    /// For each step, its sample's place, or `count` at a gap.
+    by_step: Vec<u16>,
 }
 
-/// Moves each vote by the median of how far the five votes before it were off.
-fn shift(votes: &[f64], values: &[f64]) -> Vec<f64> {
-    let mut misses: Vec<f64> = values.iter().zip(votes).map(|(value, vote)| value - vote).collect();
-    // Folding, unlike `any`, compiles to SIMD.
-    if !misses.iter().fold(false, |found, miss| found | miss.is_nan()) {
-        let mut shifted = order::trailing_medians(&misses);
-        shifted.iter_mut().zip(votes).for_each(|(shift, vote)| *shift += vote);
-        return shifted;
+impl Places {
+    fn of(recent: &[Sample]) -> Self {
+        let (count, last_step) = (recent.len(), recent[recent.len() - 1].step);
+        let first_step = recent[0].step.max(last_step + 1 - WIDEST_BACKTEST);
+        let mut by_step = vec![count as u16; (last_step + 1 - first_step) as usize];
+        for (sample, place) in recent.iter().zip(0..).filter(|(it, _)| it.step >= first_step) {
+            by_step[(sample.step - first_step) as usize] = place;
+        }
+        Self { count, first_step, by_step }
     }
-    let mut cast = 0;
-    for index in 0..misses.len() {
-        misses[cast] = misses[index];
-        cast += usize::from(!misses[index].is_nan());
+
+    /// The value `lag` steps before each recent sample, unless the series is not that long.
+    fn votes(&self, series: &[Sample], lag: i64) -> Option<Votes> {
+        let (first, steps) = (self.first_step - lag, self.by_step.len());
+        let index_of = |step| series.partition_point(|sample| sample.step < step);
+        let (start, end) = (index_of(first), index_of(first + steps as i64));
+        if end == 0 {
+            return None;
+        }
+        let earlier = &series[start..end];
+        if earlier.len() == steps && self.count == steps {
+            let values = earlier.iter().map(|sample| bounded(sample.value)).collect();
+            return Some(Votes { values, are_all_cast: true });
+        }
+        // Gaps fall anywhere, so a branch on one would be mispredicted. They share a spare place.
+        let mut values = vec![f64::NAN; self.count + 1];
+        for sample in earlier {
+            values[usize::from(self.by_step[(sample.step - first) as usize])] =
+                bounded(sample.value);
+        }
+        values.pop();
+        Some(Votes { values, are_all_cast: false })
     }
-    let shifts = order::trailing_medians(&misses);
-    let mut cast = 0;
-    let shift = |vote: &f64| {
-        let shifted = vote + shifts[cast];
-        cast += usize::from(!vote.is_nan());
-        shifted
-    };
-    votes.iter().map(shift).collect()
+}
+
+/// What one earlier cycle says of each recent sample. Its gaps are not filled: they are NaN.
+struct Votes {
+    values: Vec<f64>,
+    are_all_cast: bool,
+}
+
+impl Votes {
+    /// Each vote, moved by the median of how far the five cast before it were from the `actual`.
+    fn shifted(&self, actual: &[f64]) -> Vec<f64> {
+        let mut misses: Vec<f64> =
+            actual.iter().zip(&self.values).map(|(it, vote)| it - vote).collect();
+        if self.are_all_cast {
+            let mut shifted = order::trailing_medians(&misses);
+            shifted.iter_mut().zip(&self.values).for_each(|(shift, vote)| *shift += vote);
+            return shifted;
+        }
+        let mut cast = 0;
+        for index in 0..misses.len() {
+            let miss = misses[index];
+            misses[cast] = miss;
+            cast += usize::from(!miss.is_nan());
+        }
+        let shifts = order::trailing_medians(&misses);
+        let mut cast = 0;
+        let shift = |vote: &f64| {
+            let shifted = vote + shifts[cast];
+            cast += usize::from(!vote.is_nan());
+            shifted
+        };
+        self.values.iter().map(shift).collect()
+    }
 }
