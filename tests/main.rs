@@ -19,6 +19,7 @@ mod model;
 mod sandbox;
 mod soak;
 mod state;
+mod stored;
 mod support;
 mod tables;
 mod time;

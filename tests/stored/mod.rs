@@ -1,0 +1,35 @@
+//! What earlier versions stored must open whole: checkpoints, plugin state, tables and the hub's log.
+
+use std::fs;
+
+use crate::support::hub::Hub;
+use crate::support::scenario::events;
+use crate::support::{Project, copy_folder, repository};
+
+#[test]
+fn a_pipeline_stored_in_format_1_finishes_its_commit_and_goes_on() {
+    let mut project = Project::empty();
+    copy_folder(&repository().join("tests/stored/format-1"), &project.path(""));
+    let hub = Hub::start(&project.path("hub"), &["in:2"]);
+    project.set_all(hub.env());
+    hub.send("in", 0, &[events(100..110)]);
+    let tables = |project: &Project| {
+        // A later detector may judge differently, but it must know the same history.
+        let judged = project
+            .rows("judged")
+            .into_iter()
+            .map(|row| (row["at"].clone(), row["is_anomaly"].is_null()));
+        (
+            ["pair", "window", "session", "state/dead-letters"].map(|table| project.rows(table)),
+            judged.collect::<Vec<_>>(),
+        )
+    };
+    assert!(!project.rows("pair").is_empty());
+    project.run(&["--drain"]).said(&["55 events read"]);
+    let resumed = tables(&project);
+    assert_eq!((resumed.0[3].len(), resumed.1.len()), (1, 110));
+
+    fs::remove_dir_all(project.path("out")).unwrap();
+    project.run(&["--drain"]).said(&["145 events read"]);
+    assert_eq!(resumed, tables(&project));
+}
