@@ -154,12 +154,19 @@ fn a_keyed_plugin_that_traps_stops_the_pipeline_and_its_table_writes_are_discard
     );
     assert_eq!(project.rows("seen").len(), 0);
 
-    project.edit("config.panic_at = 3", "");
+    project.edit("config.panic_at = 3", "config.panic_at = 77");
     project.run(&[]);
     assert_eq!(
         (project.ints("seen", "id"), project.ints("tally", "rows")),
         (vec![0, 1, 2, 3, 4], vec![5])
     );
+
+    // Its state is signed with its config, which may hold a secret and so is not stored.
+    let record =
+        fs::read_to_string(files_under(&project.path("out/state/checkpoints")).pop().unwrap());
+    assert!(!record.unwrap().contains("panic_at"));
+    project.edit("config.panic_at = 77", "");
+    project.try_run(&[]).failed(2, &["a config with the checksum"]);
 }
 
 #[test]

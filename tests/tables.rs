@@ -66,6 +66,16 @@ fn two_sinks_of_one_table_make_one_commit() {
 }
 
 #[test]
+fn one_table_under_two_names_is_refused() {
+    let project = project("[sink.twin]\ninput = 'event'\ntype = 'delta'\npath = 'link/event'");
+    project.write("in/a.jsonl", events([1]));
+    fs::create_dir(project.path("out")).unwrap();
+    std::os::unix::fs::symlink("out", project.path("link")).unwrap();
+    project.try_run(&["--once"]).failed(2, &["are one table"]);
+    assert_eq!(project.rows("event").len(), 0);
+}
+
+#[test]
 fn update_rewrites_only_the_files_that_have_a_changed_key() {
     let project = project("mode = 'update'\nkey = 'key'");
     add(&project, event(1, "a", 0) + &event(2, "z", 0) + "{\"id\":3}\n");

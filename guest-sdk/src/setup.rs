@@ -109,7 +109,7 @@ impl Setup {
             one_kind: false,
             takes_changes: false,
             tables: Vec::new(),
-            state_signature: setup.config,
+            state_signature: format!("a config with the checksum {:016x}", checksum(&setup.config)),
         }
     }
 
@@ -148,7 +148,8 @@ impl Setup {
     }
 
     /// Names the settings that give stored state its meaning, such as `size = 1h`. The host refuses
-    /// state that was stored under other ones. By default this is the whole config.
+    /// state that was stored under other ones. By default this is a checksum of the
+    /// whole config. It is stored and printed, so leave secrets out.
     pub fn sign_state(&mut self, signature: impl Into<String>) {
         self.state_signature = signature.into();
     }
@@ -171,6 +172,13 @@ impl Setup {
         };
         (opened, self.ports.into_iter().map(|port| port.schema).collect())
     }
+}
+
+/// FNV-1a. It is stored, so it must never change.
+fn checksum(text: &str) -> u64 {
+    text.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
+        (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
+    })
 }
 
 impl From<Error> for wit::Problem {

@@ -66,7 +66,8 @@ impl Location {
     pub fn seen_from(&self, state: &Self) -> String {
         let (Self::Local(path), Self::Local(base)) = (self, state) else { return self.to_string() };
         let shared = path.components().zip(base.components()).take_while(|(a, b)| a == b).count();
-        if shared == 0 {
+        // With no more than the root in common, they are not going to move together.
+        if shared <= 1 {
             return self.to_string();
         }
         let up = base.components().skip(shared).map(|_| "..".into());

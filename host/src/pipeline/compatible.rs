@@ -42,6 +42,11 @@ pub(super) fn check(plan: &Plan, record: &Record) -> Result<(), Usage> {
         }
     }
 
+    // A first run that failed has stored nothing that a mended manifest could misread.
+    if record.epoch == 0 {
+        return Ok(());
+    }
+
     let is_planned = |name: &String| plan.keyed().any(|(node, ..)| plan.nodes[node].name == *name);
     let gone_stage =
         record.stages.iter().find(|(name, stage)| !stage.snapshots.is_empty() && !is_planned(name));

@@ -4,6 +4,7 @@ use anyhow::{Result, bail};
 
 use crate::checkpoint::Claim;
 use crate::delta::Table;
+use crate::error::Usage;
 use crate::plan::Plan;
 use crate::sink;
 use crate::storage::Storage;
@@ -66,9 +67,17 @@ pub(super) async fn open_tables(plan: &Plan, claim: &Claim) -> Result<Vec<Table>
         }
         found.push(table);
     }
-    let mut tables = Vec::new();
+    let mut tables: Vec<Table> = Vec::new();
     for (planned, table) in plan.tables.iter().zip(found) {
-        tables.push(planned.target.prepare(&writer, table).await?);
+        let table = planned.target.prepare(&writer, table).await?;
+        // The second of them would find each epoch's `txn` there already, and write nothing.
+        if let Some(twin) = tables.iter().find(|other| other.snapshot.id() == table.snapshot.id()) {
+            let (first, second) = (&twin.folder.location, &table.folder.location);
+            bail!(Usage(format!(
+                "{first} and {second} are one table, or copies of one; give both writers the same path"
+            )));
+        }
+        tables.push(table);
     }
     Ok(tables)
 }

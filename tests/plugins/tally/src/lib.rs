@@ -29,7 +29,6 @@ impl Keyed for Tally {
     fn open(config: Config, setup: &mut Setup) -> Result<(Self, Schema)> {
         let reader = RowReader::new(setup.input()?)?;
         let seen = Table::declare(setup, "seen", Schema::of::<Seen>());
-        setup.sign_state("");
         let mut output =
             Schema::new(setup.key().iter().cloned().chain([Field::new("rows", DataType::Int)]));
         output.change_key = Some(setup.key().iter().map(|field| field.name.clone()).collect());
