@@ -95,6 +95,35 @@ fn more_undecodable_messages_than_a_link_has_credit_for_are_passed() {
     assert_eq!(rig.project.ints("state/dead-letters", "sequence_number"), span(0..100));
 }
 
+/// The local hub refuses to take such events, so they are put in its log.
+#[test]
+fn values_nested_as_deep_as_an_event_allows_do_not_block_a_partition() {
+    let mut rig = Rig::new(1);
+    let wrap = |inner: Vec<u8>, kind: u8, count: u32, rest: &[u8]| {
+        let size = (inner.len() + rest.len() + 4) as u32;
+        [&[kind][..], &size.to_be_bytes(), &count.to_be_bytes(), &inner, rest].concat()
+    };
+    let list_head =
+        |depth: u32| [&[0xd0][..], &(9 * depth - 4).to_be_bytes(), &[0, 0, 0, 1]].concat();
+    let described = [[0x00, 0x44].repeat(500_000), vec![0x40]].concat();
+    let lists = (1..=110_000).rev().flat_map(list_head).chain([0x40]).collect();
+    let keys = (0..60).fold(b"\xa1\x01k".to_vec(), |key, _| wrap(key, 0xd1, 2, &[0x40]));
+    rig.hub.stop();
+    for value in [described, lists, keys] {
+        let stored = [&[0; 8][..], &[0x00, 0x53, 0x77], &value].concat();
+        let (length, checksum) = (stored.len() as u32 - 8, crc32fast::hash(&stored));
+        let log = rig.hub.dir().join("hubs/rides/0.log");
+        rig.project.append(
+            log.to_str().unwrap(),
+            [&length.to_le_bytes()[..], &checksum.to_le_bytes(), &stored].concat(),
+        );
+    }
+    rig.hub.restart();
+    rig.send(0, [7]);
+    rig.once().said(&["4 events read"]);
+    assert!(rig.project.rows("event").iter().any(|row| row["id"] == 7));
+}
+
 #[test]
 fn properties_and_iot_hub_annotations_reach_their_columns() {
     let rig = envelope_rig();

@@ -5,10 +5,23 @@
 //! some annotations. Dropping a private runtime ends all of that, and while it lives an event
 //! passes through the library's three tasks without changing threads.
 
+use std::thread;
+
 use tokio::runtime::Builder;
 use tokio::sync::oneshot;
 
 use super::fault::Fault;
+
+/// The codec recurses into nested values, and an event of 1 MB can nest half a million deep. This is
+/// only address space until such an event comes.
+const STACK_BYTES: usize = 1 << 30;
+
+/// A machine with little memory may refuse to reserve the large stack.
+fn thread() -> thread::Builder {
+    let plain = || thread::Builder::new().name("event-hubs".to_owned());
+    let roomy = || plain().stack_size(STACK_BYTES);
+    if roomy().spawn(|| {}).is_ok_and(|trial| trial.join().is_ok()) { roomy() } else { plain() }
+}
 
 /// Runs `work` to its end, or until the returned future is dropped.
 pub async fn isolated<T, F>(work: impl FnOnce() -> F + Send + 'static) -> Result<T, Fault>
@@ -32,7 +45,7 @@ where
             sender.send(outcome).ok();
         }
     };
-    std::thread::Builder::new().name("event-hubs".to_owned()).spawn(run).map_err(cannot_start)?;
+    thread().spawn(run).map_err(cannot_start)?;
     receiver.await.unwrap_or_else(|_| {
         Err(Fault::Lasting("the AMQP client panicked on something that the hub sent".to_owned()))
     })

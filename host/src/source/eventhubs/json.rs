@@ -90,11 +90,19 @@ pub fn from_amqp(value: &Value) -> Json {
         Value::List(items) => items.iter().map(from_amqp).collect(),
         Value::Array(items) => items.iter().map(from_amqp).collect(),
         Value::Map(entries) => {
-            let entries = entries.iter().map(|(key, value)| match from_amqp(key) {
-                Json::String(name) => (name, from_amqp(value)),
-                other => (other.to_string(), from_amqp(value)),
-            });
-            Json::Object(entries.collect())
+            Json::Object(entries.iter().map(|(key, value)| (name(key), from_amqp(value))).collect())
         }
+    }
+}
+
+/// A key that holds other values is not given as JSON text: keys within keys would be escaped again
+/// at each level, and double in size.
+fn name(key: &Value) -> String {
+    if matches!(key, Value::Map(_) | Value::List(_) | Value::Array(_) | Value::Described(_)) {
+        return format!("{key:?}");
+    }
+    match from_amqp(key) {
+        Json::String(name) => name,
+        other => other.to_string(),
     }
 }
