@@ -189,16 +189,20 @@ fn an_event_over_the_limit_spoils_only_itself() {
 }
 
 #[test]
-fn there_can_be_more_files_than_descriptors() {
+fn there_can_be_more_files_and_commits_than_descriptors() {
     let project = json_project("");
+    project.edit("trigger = '30ms'", "max_events_per_trigger = 1");
     (0..300).for_each(|id| project.write(&format!("in/{id}.gz"), gzip(events([id]).as_bytes())));
     let weir = project.command(&[]);
     let mut limited = std::process::Command::new("sh");
-    limited.args(["-c", "ulimit -n 100 && exec \"$0\" run pipeline.toml"]).arg(weir.get_program());
+    limited
+        .args(["-c", "ulimit -n 64 && exec \"$0\" run pipeline.toml --once --workers 2"])
+        .arg(weir.get_program());
     limited
         .current_dir(project.path(""))
         .envs(weir.get_envs().filter_map(|(name, value)| Some((name, value?))));
     crate::support::Process::spawn(&mut limited).wait().succeeded().said(&["300 rows written"]);
+    assert!(project.path("out/event/_delta_log/_last_checkpoint").exists());
 }
 
 #[test]

@@ -1,5 +1,5 @@
-//! A folder on local disk. It is object_store's own, but for two things: a put syncs the file and
-//! its folder, and listings are in order, as Azure's are.
+//! A folder on local disk. It is object_store's own, but for three things: a put syncs the file
+//! and its folder, listings are in order as Azure's are, and only a few reads run at once.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -13,13 +13,17 @@ use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use object_store::{
-    CopyOptions, Error, GetOptions, GetResult, ListResult, MultipartUpload, ObjectMeta,
-    ObjectStore, PutMode, PutMultipartOptions, PutOptions, PutPayload, PutResult, Result,
-    UploadPart,
+    CopyOptions, Error, GetOptions, GetResult, GetResultPayload, ListResult, MultipartUpload,
+    ObjectMeta, ObjectStore, PutMode, PutMultipartOptions, PutOptions, PutPayload, PutResult,
+    Result, UploadPart,
 };
+use tokio::sync::Semaphore;
 
 /// Delta's readers pass over names that begin with a dot.
 const TEMPORARY_PREFIX: &str = ".weir-";
+
+/// deltalake reads up to a thousand commits at once, and each read takes a thread and a descriptor.
+static READS: Semaphore = Semaphore::const_new(4);
 
 /// Whether a file is a put that is under way, or one that a crash cut short. Deleting it can only
 /// make that put try again.
@@ -126,7 +130,12 @@ impl ObjectStore for LocalStore {
     }
 
     async fn get_opts(&self, name: &Path, options: GetOptions) -> Result<GetResult> {
-        self.inner.get_opts(name, options).await
+        let _turn = READS.acquire().await;
+        let file = self.inner.get_opts(name, options).await?;
+        let (meta, range, attributes) =
+            (file.meta.clone(), file.range.clone(), file.attributes.clone());
+        let payload = GetResultPayload::Stream(stream::iter([file.bytes().await]).boxed());
+        Ok(GetResult { payload, meta, range, attributes })
     }
 
     fn delete_stream(
