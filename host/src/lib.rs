@@ -4,7 +4,7 @@
 //!
 //! | Modules | Job |
 //! |---|---|
-//! | `error`, `secret`, `suggest`, `terminal`, `encoding`, `metrics`, `shutdown` | Small shared words |
+//! | `error`, `secret`, `suggest`, `terminal`, `encoding`, `memory`, `metrics`, `shutdown` | Small shared words |
 //! | `manifest`, `batch`, `entra`, `generate` | What users write; rows in memory; sign-in; samples |
 //! | `storage`, `delta` | Files and tables |
 //! | `source`, `capability`, `sandbox` | Events in; plugins |
@@ -24,6 +24,7 @@ mod error;
 mod generate;
 mod hub;
 mod manifest;
+mod memory;
 mod metrics;
 mod pipeline;
 mod plan;

@@ -66,6 +66,7 @@ pub fn main() -> ExitCode {
 }
 
 fn start(command: Command) -> Result<()> {
+    crate::memory::fix_thresholds();
     logging::install()?;
     let runtime =
         tokio::runtime::Builder::new_multi_thread().enable_all().thread_name("weir-io").build()?;

@@ -11,25 +11,17 @@ use futures::TryStreamExt;
 use object_store::ObjectMeta;
 
 use super::snapshot::load;
+use crate::memory;
 use crate::storage::Folder;
 
 /// Writes a checkpoint of the log, so that readers need not replay it from the start.
 pub async fn checkpoint_log(folder: &Folder) -> Result<()> {
     let table = load(folder, None).await?.context("the table has gone")?;
-    release_freed_memory();
+    memory::release_freed();
     create_checkpoint(&table, None).await?;
     drop(table);
-    release_freed_memory();
+    memory::release_freed();
     Ok(())
-}
-
-/// Reading a log allocates on whichever threads are free, and glibc keeps what each thread has
-/// freed. Left alone, every thread ends up holding a whole log's worth.
-fn release_freed_memory() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    #[allow(unsafe_code)]
-    // SAFETY: it touches only memory that is free, under the allocator's own locks.
-    let _ = unsafe { libc::malloc_trim(0) };
 }
 
 /// Removes the log entries that are past the table's retention, and lists the files that no version

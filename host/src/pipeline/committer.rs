@@ -23,6 +23,8 @@ const CHECK_FENCE_EVERY: Duration = Duration::from_secs(1);
 /// A watermark that moves with the clock changes in every epoch. That alone is stored this often.
 const STORE_DRIFT_EVERY: Duration = Duration::from_secs(60);
 
+const RELEASE_MEMORY_EVERY: Duration = Duration::from_secs(1);
+
 pub(super) struct Committer {
     job: Arc<Job>,
     pub claim: Claim,
@@ -31,6 +33,7 @@ pub(super) struct Committer {
     rows_written: Arc<Vec<Counter>>,
     last_stored: Instant,
     last_checked: Instant,
+    last_released: Instant,
 }
 
 impl Committer {
@@ -49,6 +52,7 @@ impl Committer {
             rows_written,
             last_stored: Instant::now(),
             last_checked: Instant::now(),
+            last_released: Instant::now(),
         }
     }
 
@@ -119,6 +123,10 @@ impl Committer {
         self.rows_written.iter().zip(staged).for_each(|(written, staged)| written.add(staged.rows));
         (self.last_stored, self.last_checked) = (Instant::now(), Instant::now());
         tracing::debug!("committed epoch {epoch} in {} µs", began.elapsed().as_micros());
+        if self.last_released.elapsed() >= RELEASE_MEMORY_EVERY {
+            crate::memory::release_freed();
+            self.last_released = Instant::now();
+        }
         Ok(())
     }
 
