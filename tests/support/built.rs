@@ -6,7 +6,7 @@ use std::process::Command;
 use super::{Process, Project};
 
 fn built(path: &str) -> String {
-    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).with_file_name(path);
+    let path = Path::new(env!("CARGO_BIN_EXE_weir")).ancestors().nth(2).unwrap().join(path);
     assert!(path.exists(), "there is no {}; run `cargo xtask test`", path.display());
     path.display().to_string()
 }
