@@ -3,6 +3,8 @@
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
 mod acceptance;
+mod authoring;
+mod azure_services;
 mod backpressure;
 mod crash;
 mod detect;
@@ -13,9 +15,11 @@ mod fencing;
 mod files;
 mod http;
 mod hub;
+mod inputs;
 mod interop;
 mod manifests;
 mod model;
+mod observability;
 mod sandbox;
 mod soak;
 mod state;

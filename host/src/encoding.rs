@@ -1,10 +1,10 @@
 //! Telling the Unicode encodings apart.
 
-use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+use crate::disk::Place;
 
 /// The encoding of text that begins with `head`: what its byte-order mark says; else UTF-16 if
 /// every other byte is mostly zero, as it is in Latin text; else UTF-8.
@@ -25,10 +25,10 @@ pub fn of_unicode(head: &[u8]) -> &'static Encoding {
 }
 
 /// The text of a manifest or a secret, however an editor saved it.
-pub fn read_small_text(path: &Path) -> io::Result<String> {
+pub fn read_small_text(file: &Place) -> io::Result<String> {
     const MOST_BYTES: usize = 1 << 20;
     let mut bytes = Vec::new();
-    File::open(path)?.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    file.open()?.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     if bytes.len() > MOST_BYTES {
         return Err(io::Error::other("it is over 1 MiB; is this the right file?"));
     }

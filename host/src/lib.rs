@@ -12,17 +12,23 @@
 //! | `plan`, `dataflow` | The graph; running it |
 //! | `pipeline`, `cli` | Recovery and commits; the commands |
 
+mod admin;
+mod authoring;
 mod batch;
+mod budget;
 mod capability;
 mod checkpoint;
 pub mod cli;
 mod dataflow;
 mod delta;
+mod disk;
 mod encoding;
 mod entra;
 mod error;
 mod generate;
 mod hub;
+mod key_vault;
+mod log_analytics;
 mod manifest;
 mod memory;
 mod metrics;

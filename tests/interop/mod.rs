@@ -1,8 +1,11 @@
 //! Weir beside other people's software. `cargo xtask interop` installs that, and runs these.
 
 mod azurite;
+mod cassandra;
+mod dashboard;
 mod delta;
 mod event_hubs;
+mod languages;
 
 use std::path::PathBuf;
 use std::process::Command;

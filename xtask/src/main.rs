@@ -1,8 +1,12 @@
 //! The project's chores. Run `cargo xtask --help`.
 
 mod bench;
+mod browser;
+mod cassandra;
 mod checks;
 mod digest;
+mod fuzz;
+mod install;
 mod peers;
 mod plugins;
 mod shell;
@@ -35,6 +39,10 @@ enum Chore {
         #[arg(long, default_value_t = 1)]
         seed: u64,
     },
+    /// Runs the fuzz targets
+    Fuzz(fuzz::Options),
+    /// Installs `weir` from git and from its packaged crate, and tries both
+    InstallCheck(install::Options),
     /// Measures the real binary
     Bench(bench::Options),
     /// Runs rustfmt, clippy and ruff, with warnings denied
@@ -51,6 +59,8 @@ fn main() -> Result<()> {
         Chore::Interop { filter } => checks::interop(&workspace, filter.as_deref()),
         Chore::Soak { kills, seed } => checks::soak(&workspace, kills, seed),
         Chore::Bench(options) => bench::run(&workspace, &options),
+        Chore::Fuzz(options) => fuzz::run(&workspace, &options),
+        Chore::InstallCheck(options) => install::run(&workspace, &options),
         Chore::Lint => checks::lint(&workspace),
         Chore::Plugins(options) => plugins::run(&workspace, &options),
     }

@@ -29,6 +29,8 @@ pub fn install(workspace: &Workspace) -> Result<PathBuf> {
         maven.args(["--batch-mode", "--quiet", "dependency:copy-dependencies", "--file"]).arg(&pom);
         shell::run(maven.arg(format!("-DoutputDirectory={}", folder.display())))
     })?;
+    crate::browser::install(workspace)?;
+    crate::cassandra::install(workspace)?;
     Ok(peers)
 }
 
@@ -40,7 +42,7 @@ pub fn install_ruff(workspace: &Workspace) -> Result<PathBuf> {
 }
 
 /// Fills a folder afresh, unless it was filled whole from the same `recipe`.
-fn once(folder: &Path, recipe: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+pub fn once(folder: &Path, recipe: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
     let receipt = folder.join(".installed");
     if fs::read_to_string(&receipt).is_ok_and(|installed| installed == recipe) {
         return Ok(());
@@ -55,7 +57,7 @@ fn once(folder: &Path, recipe: &str, fill: impl FnOnce(&Path) -> Result<()>) -> 
 }
 
 /// Makes a virtual environment, and gives the command that installs into it.
-fn pip_install(folder: &Path) -> Result<Command> {
+pub fn pip_install(folder: &Path) -> Result<Command> {
     shell::run(Command::new("python3").args(["-m", "venv"]).arg(folder))?;
     let mut pip = Command::new(folder.join("bin/pip"));
     pip.args(["install", "--quiet"]);

@@ -5,6 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use cap_std::fs::Dir;
 use indexmap::IndexMap;
 
+use crate::disk;
 use crate::error::Usage;
 use crate::manifest::{Manifest, Stage};
 use crate::suggest;
@@ -32,13 +33,10 @@ impl Files {
                 return Err(fail("an alias is a name with no `/`".to_owned()));
             }
             let path = manifest.path(path);
-            let folder =
-                Dir::open_ambient_dir(&path, cap_std::ambient_authority()).map_err(|why| {
-                    fail(format!(
-                        "cannot open {}: {why}; grant a folder that exists",
-                        path.display()
-                    ))
-                })?;
+            let folder = path.open_folder().map_err(|why| match why.kind() {
+                io::ErrorKind::PermissionDenied => fail(format!("cannot open {path}: {why}")),
+                _ => fail(format!("cannot open {path}: {why}; grant a folder that exists")),
+            })?;
             folders.insert(alias.clone(), folder);
         }
         Ok(Self { folders })
@@ -46,11 +44,10 @@ impl Files {
 
     pub fn read(&self, path: &str, offset: u64, length: u32) -> Result<Vec<u8>, Error> {
         self.within(path, |folder, inner| {
-            // Opening a pipe or a device could wait for ever, and no deadline interrupts the host.
-            if !folder.metadata(inner)?.is_file() {
+            let mut file = folder.open_with(inner, disk::without_waiting().read(true))?;
+            if !file.metadata()?.is_file() {
                 return Err(io::Error::other("it is not a plain file"));
             }
-            let mut file = folder.open(inner)?;
             file.seek(SeekFrom::Start(offset))?;
             let mut bytes = Vec::new();
             file.take(length.min(MOST_READ_BYTES).into()).read_to_end(&mut bytes)?;

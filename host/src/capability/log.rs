@@ -1,31 +1,28 @@
 //! A plugin's messages, in the host's log.
 
-use std::time::Instant;
+use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tracing::Level;
 
+use crate::budget::{Allowance, Budget};
 use crate::terminal::{escape, shorten};
 
 pub const MOST_MESSAGE_BYTES: usize = 2048;
-const BURST: f64 = 100.0;
 const MESSAGES_PER_SECOND: f64 = 10.0;
 
 pub struct Log {
     stage: String,
-    allowance: Mutex<Allowance>,
-}
-
-struct Allowance {
-    messages: f64,
-    counted_at: Instant,
-    dropped: u64,
+    allowance: Allowance,
+    budget: Arc<Budget>,
+    /// Since the last message that was written: those over the stage's limit, and the tenant's.
+    dropped: Mutex<[u64; 2]>,
 }
 
 impl Log {
-    pub(super) fn new(stage: &str) -> Self {
-        let allowance = Allowance { messages: BURST, counted_at: Instant::now(), dropped: 0 };
-        Self { stage: stage.to_owned(), allowance: Mutex::new(allowance) }
+    pub(super) fn new(stage: &str, budget: Arc<Budget>) -> Self {
+        let allowance = Allowance::new(MESSAGES_PER_SECOND);
+        Self { stage: stage.to_owned(), allowance, budget, dropped: Mutex::default() }
     }
 
     pub fn write(&self, level: Level, message: &str) {
@@ -44,31 +41,32 @@ impl Log {
     }
 
     fn admit(&self) -> bool {
-        let mut allowance = self.allowance.lock();
-        let earned = allowance.counted_at.elapsed().as_secs_f64() * MESSAGES_PER_SECOND;
-        allowance.messages = BURST.min(allowance.messages + earned);
-        allowance.counted_at = Instant::now();
-        if allowance.messages < 1.0 {
-            allowance.dropped += 1;
-            return false;
+        let allowances = [Some(&self.allowance), self.budget.log.as_ref()];
+        match allowances.iter().position(|allowance| allowance.is_some_and(|it| !it.admit())) {
+            Some(spent) => {
+                self.dropped.lock()[spent] += 1;
+                false
+            }
+            None => {
+                self.report_dropped();
+                true
+            }
         }
-        allowance.messages -= 1.0;
-        self.report_dropped(std::mem::take(&mut allowance.dropped));
-        true
     }
 
-    fn report_dropped(&self, dropped: u64) {
-        if dropped > 0 {
+    pub fn report_dropped(&self) {
+        let (stage, [by_stage, by_tenant]) =
+            (&self.stage, std::mem::take(&mut *self.dropped.lock()));
+        if let Some(rate) = self.budget.log.as_ref().filter(|_| by_tenant > 0) {
             tracing::warn!(
-                "stage {:?}: {dropped} log messages were dropped, over the limit of {MESSAGES_PER_SECOND} a second",
-                self.stage
+                "stage {stage:?}: {} log messages were dropped, over the tenant's `limits.log_rate` of {:.3} a second",
+                by_stage + by_tenant,
+                rate.per_second()
+            );
+        } else if by_stage > 0 {
+            tracing::warn!(
+                "stage {stage:?}: {by_stage} log messages were dropped, over the limit of {MESSAGES_PER_SECOND} a second"
             );
         }
-    }
-}
-
-impl Drop for Log {
-    fn drop(&mut self) {
-        self.report_dropped(self.allowance.lock().dropped);
     }
 }

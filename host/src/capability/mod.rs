@@ -11,6 +11,7 @@ pub mod tables;
 
 use std::sync::Arc;
 
+use crate::budget::Budget;
 use crate::error::Usage;
 use crate::manifest::{Manifest, Stage};
 use crate::metrics::NodeMetrics;
@@ -22,6 +23,9 @@ pub struct Grants {
     pub tables: tables::Tables,
     pub log: log::Log,
     pub metrics: metrics::Metrics,
+    /// The tenant's, which all of this counts against.
+    pub budget: Arc<Budget>,
+    pub counts: Arc<NodeMetrics>,
 }
 
 impl Grants {
@@ -32,12 +36,15 @@ impl Grants {
         endpoints: &http::Endpoints,
         metrics: Arc<NodeMetrics>,
     ) -> Result<Self, Usage> {
+        let budget = manifest.scope().budget.clone();
         Ok(Self {
             files: files::Files::grant(manifest, name, stage)?,
             http: http::Http::grant(manifest, name, stage, endpoints)?,
             tables: tables::Tables::grant(manifest, name, stage)?,
-            log: log::Log::new(name),
-            metrics: metrics::Metrics::new(metrics),
+            log: log::Log::new(name, budget.clone()),
+            metrics: metrics::Metrics::new(metrics.clone(), &budget.metrics),
+            budget,
+            counts: metrics,
         })
     }
 }

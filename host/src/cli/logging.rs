@@ -24,7 +24,11 @@ pub(super) fn install() -> Result<(), Usage> {
         .with_writer(|| progress::AboveProgress);
     tracing_subscriber::registry()
         .with(lines)
-        .with(Targets::new().with_target(env!("CARGO_CRATE_NAME"), level))
+        .with(crate::pipeline::KeepRecent)
+        .with(Targets::new().with_target(env!("CARGO_CRATE_NAME"), level).with_target(
+            "weir_host::progress",
+            if level >= LevelFilter::DEBUG { level } else { LevelFilter::OFF },
+        ))
         .init();
     Ok(())
 }

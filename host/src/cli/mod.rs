@@ -3,14 +3,17 @@
 //! Results go to standard output, and logs and progress to standard error. The exit code is 0 when
 //! done, 1 for a failure while running, and 2 for bad usage or a bad manifest.
 
+mod author;
 mod check;
 mod demo;
 mod generate;
 mod hub;
+mod init;
 mod logging;
 mod progress;
 mod reset;
 mod run;
+mod schema;
 mod send;
 mod show;
 mod signal;
@@ -32,6 +35,8 @@ use crate::terminal::escape_lines;
 enum Command {
     /// Run an example from nothing: a local hub, generated events, the pipeline, and its tables
     Demo(demo::Args),
+    /// Write a working manifest for a sample file or a hub
+    Init(init::Args),
     /// Run a pipeline until it is stopped, or until its finite sources end
     Run(run::Args),
     /// Validate a manifest, its plugins, grants and schemas, reading no event
@@ -42,6 +47,10 @@ enum Command {
     Status(status::Args),
     /// Move a pipeline to another place in its sources, and clear its state
     Reset(reset::Args),
+    #[command(flatten)]
+    Author(author::Command),
+    /// Print the JSON Schema of a manifest, for an editor
+    Schema(schema::Args),
     /// Serve a local Event Hubs namespace, for development and tests
     Hub(hub::Args),
     /// Send files or standard input to a hub
@@ -67,7 +76,7 @@ pub fn main() -> ExitCode {
 
 fn start(command: Command) -> Result<()> {
     crate::memory::fix_thresholds();
-    logging::install()?;
+    let _log = logging::install()?;
     let runtime =
         tokio::runtime::Builder::new_multi_thread().enable_all().thread_name("weir-io").build()?;
     let outcome = runtime.block_on(async {
@@ -79,6 +88,9 @@ fn start(command: Command) -> Result<()> {
             Command::Show(args) => show::run(args).await.map_err(mark_closed_output),
             Command::Status(args) => status::run(args).await.map_err(mark_closed_output),
             Command::Reset(args) => reset::run(args).await,
+            Command::Init(args) => init::run(args).await.map_err(mark_closed_output),
+            Command::Author(command) => author::run(command).await.map_err(mark_closed_output),
+            Command::Schema(args) => schema::run(&args).map_err(mark_closed_output),
             Command::Hub(args) => hub::run(args).await,
             Command::Send(args) => send::run(args).await,
         }

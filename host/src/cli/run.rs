@@ -1,18 +1,21 @@
 //! `weir run`.
 
 use std::io::Write;
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Result;
 
 use super::{progress, signal};
+use crate::admin::{self, Admin, Tokens};
 use crate::batch::KEY_GROUPS;
 use crate::dataflow::Until;
-use crate::manifest::Manifest;
-use crate::pipeline::{Options, Running};
+use crate::manifest::{Manifest, parse_address};
+use crate::pipeline::{DEFAULT_TENANT, Fleet, Monitor, Options, Running};
 use crate::plan::{Plan, Role};
 use crate::sandbox::Sandbox;
+use crate::secret::Secret;
 use crate::shutdown::Shutdown;
 use crate::terminal::escape_lines;
 
@@ -29,6 +32,9 @@ pub struct Args {
     /// Worker threads [default: the cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=KEY_GROUPS as i64))]
     workers: Option<u16>,
+    /// Serve the dashboard and metrics here; beyond loopback, set WEIR_ADMIN_TOKEN
+    #[arg(long, value_name = "ADDR", value_parser = parse_address)]
+    listen: Option<SocketAddr>,
 }
 
 pub async fn run(args: Args) -> Result<()> {
@@ -46,9 +52,25 @@ pub async fn run(args: Args) -> Result<()> {
         Plan::new(Manifest::load(&args.manifest)?, &Sandbox::new()?, shutdown.clone()).await?,
     );
     let prints_rows = plan.nodes.iter().any(|node| matches!(node.role, Role::Console(_)));
+    let monitor = Monitor::new(DEFAULT_TENANT, &plan.manifest.name);
+    let _server = match args.listen {
+        Some(address) => {
+            let (fleet, mut tokens) = (Arc::<Fleet>::default(), Tokens::default());
+            fleet.add(monitor.clone());
+            if let Some(token) = std::env::var("WEIR_ADMIN_TOKEN").ok().filter(|it| !it.is_empty())
+            {
+                tokens.add(&Secret::new(token), None);
+            }
+            Some(admin::listen(address, Admin { fleet, tokens }, "set WEIR_ADMIN_TOKEN").await?)
+        }
+        None => None,
+    };
     // Starting is as safe to cut short as it is to crash in.
-    let Some(running) =
-        shutdown.stop.run_until_cancelled(Running::start(plan, options)).await.transpose()?
+    let Some(running) = shutdown
+        .stop
+        .run_until_cancelled(Running::start(plan, options, monitor))
+        .await
+        .transpose()?
     else {
         return Ok(());
     };

@@ -3,13 +3,15 @@
 use std::collections::HashMap;
 use std::fmt::Display;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, ValueDeserializer};
 
+use super::Scope;
 use super::interpolate::interpolate;
+use crate::disk::Place;
 use crate::error::Usage;
 use crate::suggest;
 
@@ -25,36 +27,54 @@ const SECRET_WORDS: [&str; 9] = [
     "secret",
     "sas",
 ];
-const SECRET_TABLES: [&str; 2] = ["endpoint", "storage"];
+const SECRET_TABLES: [&str; 3] = ["endpoint", "storage", "cassandra"];
 
+/// Of all strings together, once their variables are replaced.
+pub(super) const MOST_TEXT_BYTES: usize = 4 << 20;
+
+#[derive(Clone)]
 pub struct Document {
     /// As the user gave it.
-    path: PathBuf,
+    pub file: Place,
     /// The absolute folder that relative paths start from.
-    pub folder: PathBuf,
+    pub folder: Place,
+    pub scope: Scope,
     text: String,
     places: HashMap<Vec<String>, Range<usize>>,
+    text_bytes: usize,
 }
 
 pub(super) type Value<'a> = Spanned<DeValue<'a>>;
 
 impl Document {
-    /// Reads a file, and gives `interpret` its root table with every `${...}` replaced.
     pub(super) fn read<T>(
-        path: &Path,
+        file: &Place,
+        scope: Scope,
         interpret: impl FnOnce(Self, Value<'_>) -> Result<T, Usage>,
     ) -> Result<T, Usage> {
-        let cannot_read =
-            |why: &dyn Display| Usage(format!("cannot read {}: {why}", path.display()));
-        let text = crate::encoding::read_small_text(path).map_err(|why| cannot_read(&why))?;
+        let text = crate::encoding::read_small_text(file);
+        let text = text.map_err(|why| Usage(format!("cannot read {file}: {why}")))?;
+        Self::parse(file, scope, &text, interpret)
+    }
+
+    /// Gives `interpret` the root table, with every `${...}` replaced.
+    pub(super) fn parse<T>(
+        file: &Place,
+        scope: Scope,
+        text: &str,
+        interpret: impl FnOnce(Self, Value<'_>) -> Result<T, Usage>,
+    ) -> Result<T, Usage> {
         // The folder of a link, not of its target: Kubernetes mounts config files as links.
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        let folder = file.path().parent().filter(|folder| !folder.as_os_str().is_empty());
         let folder = dunce::canonicalize(folder.unwrap_or(Path::new(".")));
+        let folder = folder.map_err(|why| Usage(format!("cannot read {file}: {why}")))?;
         let mut document = Self {
-            path: path.to_owned(),
-            folder: folder.map_err(|why| cannot_read(&why))?,
+            file: file.clone(),
+            folder: scope.disk.at(folder),
+            scope,
             text: text.replace("\r\n", "\n").replace('\r', "\n"),
             places: HashMap::new(),
+            text_bytes: 0,
         };
         let text = document.text.clone();
         let root = DeTable::parse(&text).map_err(|error| document.toml_error(&error))?;
@@ -76,8 +96,14 @@ impl Document {
                 items.map(|(index, item)| (index.to_string(), item.span(), item)).collect()
             }
             DeValue::String(text) => {
-                let replaced = interpolate(text, &self.folder);
+                let replaced = interpolate(
+                    text,
+                    &self.folder,
+                    &self.scope,
+                    MOST_TEXT_BYTES.saturating_sub(self.text_bytes),
+                );
                 *text = replaced.map_err(|why| self.error_at(span, why))?.into();
+                self.text_bytes += text.len();
                 return Ok(());
             }
             other => {
@@ -89,6 +115,12 @@ impl Document {
         };
         for (step, place, child) in children {
             at.push(step);
+            // Each place holds the keys above it, so long keys over many values would multiply.
+            self.text_bytes += at.iter().map(String::len).sum::<usize>();
+            if self.text_bytes > MOST_TEXT_BYTES {
+                return Err(self
+                    .error_at(place, "the manifest has over 4 MiB of keys and text; shorten it"));
+            }
             self.places.insert(at.clone(), place);
             self.prepare(child, at)?;
             at.pop();
@@ -137,12 +169,24 @@ impl Document {
         self.error_at(span, message)
     }
 
+    pub(super) fn has(&self, key: &[&str]) -> bool {
+        self.places.contains_key(&key.iter().map(|step| (*step).to_owned()).collect::<Vec<_>>())
+    }
+
+    /// As [`Document::error`], and it names the source, stage, sink or tenant that the key is in.
+    pub(super) fn error_in_table(&self, key: &[&str], message: impl Display) -> Usage {
+        match key {
+            [section, name, ..] => self.error(key, format!("{section} {name:?}: {message}")),
+            _ => self.error(key, message),
+        }
+    }
+
     /// An error at a key, or at the nearest table around it that the file has.
     pub fn error<S: AsRef<str>>(&self, key: &[S], message: impl Display) -> Usage {
         let key: Vec<String> = key.iter().map(|step| step.as_ref().to_owned()).collect();
         match (1..=key.len()).rev().find_map(|length| self.places.get(&key[..length])) {
             Some(span) => self.error_at(span.clone(), message),
-            None => Usage(format!("{message}\n  --> {}", self.path.display())),
+            None => Usage(format!("{message}\n  --> {}", self.file)),
         }
     }
 
@@ -157,7 +201,7 @@ impl Document {
         let shown = line.chars().count();
         let indent = column.min(shown.saturating_sub(1));
         let marks = "^".repeat(marked.min(shown - indent).max(1));
-        let (path, margin) = (self.path.display(), " ".repeat(number.to_string().len()));
+        let (path, margin) = (&self.file, " ".repeat(number.to_string().len()));
         Usage(format!(
             "{message}\n{margin}--> {path}:{number}:{}\n{number} | {line}\n{margin} | {:indent$}{marks}",
             column + 1,
@@ -172,7 +216,10 @@ fn hide_secrets(line: &str, earlier_lines: &str) -> String {
     let table = earlier.find(|line| line.starts_with('[')).unwrap_or_default();
     let in_secret_table = |text: &str| {
         let text = text.trim_start_matches(['[', ' ']);
-        SECRET_TABLES.iter().any(|name| text.starts_with(name))
+        // In a host manifest these tables are under a tenant.
+        SECRET_TABLES
+            .iter()
+            .any(|name| text.starts_with(name) || text.contains(&format!(".{name}.")))
     };
     let lowered = line.to_lowercase();
     let could_be_secret = in_secret_table(table)

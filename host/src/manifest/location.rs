@@ -1,9 +1,14 @@
 //! Where a table or a state store is.
 
 use std::fmt;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
+use indexmap::IndexMap;
 use url::Url;
+
+use super::Storage;
+use crate::disk::normalize;
+use crate::suggest;
 
 const AZURE_SCHEMES: [&str; 5] = ["abfss", "abfs", "az", "azure", "https"];
 
@@ -40,6 +45,21 @@ impl Location {
                  abfss://CONTAINER@ACCOUNT.dfs.core.windows.net/PATH"
             )),
         }
+    }
+
+    /// As [`Location::parse`], and also `storage://NAME/PATH`, which is under a named storage URL.
+    pub(super) fn named(
+        text: &str,
+        base: &Path,
+        storage: &IndexMap<String, Storage>,
+    ) -> Result<Self, String> {
+        let Some(named) = text.strip_prefix("storage://") else { return Self::parse(text, base) };
+        let (name, path) = named.split_once('/').unwrap_or((named, ""));
+        let Some(Storage { url, .. }) = storage.get(name) else {
+            let hint = suggest::hint(name, storage.keys().map(String::as_str));
+            return Err(format!("there is no storage named {name:?}; {hint}"));
+        };
+        Self::parse(&format!("{}/{path}", url.trim_end_matches('/')), base)
     }
 
     pub fn join(&self, name: &str) -> Self {
@@ -91,16 +111,4 @@ impl fmt::Display for Location {
             Self::Azure(url) => url.fmt(formatter),
         }
     }
-}
-
-pub(super) fn normalize(path: &Path) -> PathBuf {
-    let mut normal = PathBuf::new();
-    for component in path.components() {
-        match component {
-            Component::CurDir => {}
-            Component::ParentDir => drop(normal.pop()),
-            other => normal.push(other),
-        }
-    }
-    normal
 }

@@ -3,34 +3,42 @@
 //! This checks each table alone. How the tables fit together is for [`crate::plan`].
 
 mod document;
+mod host;
 mod interpolate;
 mod location;
 mod remote;
+pub mod schema;
+mod scope;
 mod sink;
 mod source;
 mod stage;
 mod units;
 
 use std::fmt::Display;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
 use indexmap::IndexMap;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use toml::de::DeValue;
 
 use document::{Document, Value};
+pub use host::{HostManifest, Tenant, TenantLimits, parse_address};
 pub use location::Location;
-pub use remote::{Endpoint, Storage};
+pub use remote::{Cassandra, Endpoint, Storage};
+pub use scope::Scope;
 pub use sink::{DeltaSink, Format, Mode, Sink};
 pub use source::{FileSource, Framing, HubSource, OnDataLoss, Source, Start};
 pub use stage::{EventTime, Limits, Stage};
 pub use units::{Size, Span};
 
+use crate::disk::{self, Place};
 use crate::error::Usage;
 use crate::suggest;
 
+#[derive(Clone)]
 pub struct Manifest {
     pub name: String,
     pub state: Location,
@@ -42,28 +50,38 @@ pub struct Manifest {
     pub sinks: IndexMap<String, Sink>,
     pub endpoints: IndexMap<String, Endpoint>,
     pub storage: IndexMap<String, Storage>,
+    pub cassandra: IndexMap<String, Cassandra>,
     document: Document,
 }
 
-/// The root table. Sources and sinks are read apart, as their keys depend on their `type`.
-#[derive(Deserialize)]
+/// A pipeline: its sources, stages and sinks.
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(title = "Weir pipeline manifest")]
 struct Root {
     name: String,
+    /// The folder or URL of the checkpoints. By default `.weir/NAME`.
     state: Option<String>,
+    /// The time between commits. By default `2s`.
     trigger: Option<Span>,
     max_events_per_trigger: Option<units::Count>,
+    /// The table of refused events. By default `dead-letters` in the state's folder.
     dead_letters: Option<String>,
+    // Sources and sinks are read apart, as their keys depend on their `type`.
     #[serde(default)]
+    #[schemars(with = "IndexMap<String, Source>")]
     source: IndexMap<String, IgnoredAny>,
     #[serde(default)]
     stage: IndexMap<String, Stage>,
     #[serde(default)]
+    #[schemars(with = "IndexMap<String, Sink>")]
     sink: IndexMap<String, IgnoredAny>,
     #[serde(default)]
     endpoint: IndexMap<String, Endpoint>,
     #[serde(default)]
     storage: IndexMap<String, Storage>,
+    #[serde(default)]
+    cassandra: IndexMap<String, Cassandra>,
 }
 
 const DEFAULT_TRIGGER: Span = Span::seconds(2);
@@ -71,7 +89,16 @@ const MOST_NAME_BYTES: usize = 64;
 
 impl Manifest {
     pub fn load(path: &Path) -> Result<Self, Usage> {
-        Document::read(path, Self::interpret)
+        Self::load_in(Scope::default(), &Place::anywhere(path))
+    }
+
+    pub fn load_in(scope: Scope, file: &Place) -> Result<Self, Usage> {
+        Document::read(file, scope, Self::interpret)
+    }
+
+    /// The manifest that `file` would be, if it held `text`.
+    pub fn parse(scope: Scope, file: &Place, text: &str) -> Result<Self, Usage> {
+        Document::parse(file, scope, text, Self::interpret)
     }
 
     fn interpret(document: Document, value: Value<'_>) -> Result<Self, Usage> {
@@ -97,15 +124,18 @@ impl Manifest {
             "delta" => Ok((name, Sink::Delta(document.deserialize(table)?))),
             _ => Ok((name, Sink::Console(document.deserialize(table)?))),
         });
+        let tenant = document.scope.tenant.clone();
+        let storage = tenant.as_ref().map_or(&root.storage, |tenant| &tenant.storage);
         let locate = |key: &str, text: &str| {
-            Location::parse(text, &document.folder).map_err(|why| document.error(&[key], why))
+            Location::named(text, document.folder.path(), storage)
+                .map_err(|why| document.error(&[key], why))
         };
         let state = locate("state", &root.state.unwrap_or(format!(".weir/{}", root.name)))?;
         let trigger = root.trigger.unwrap_or(DEFAULT_TRIGGER).0;
         if trigger.is_zero() {
             return Err(document.error(&["trigger"], "the trigger is at least \"1ms\""));
         }
-        Ok(Self {
+        let mut manifest = Self {
             dead_letters: match root.dead_letters {
                 Some(text) => locate("dead_letters", &text)?,
                 None => state.join("dead-letters"),
@@ -119,28 +149,31 @@ impl Manifest {
             sinks: sinks.collect::<Result<_, Usage>>()?,
             endpoints: root.endpoint,
             storage: root.storage,
+            cassandra: root.cassandra,
             document,
-        })
+        };
+        tenant.map_or(Ok(()), |tenant| manifest.confine(&tenant))?;
+        Ok(manifest)
     }
 
     /// An error that shows the line of `key`, and names the source, stage or sink that it is in.
     pub fn error(&self, key: &[&str], message: impl Display) -> Usage {
-        match key {
-            [section, name, ..] => {
-                self.document.error(key, format!("{section} {name:?}: {message}"))
-            }
-            _ => self.document.error(key, message),
-        }
+        self.document.error_in_table(key, message)
+    }
+
+    pub fn scope(&self) -> &Scope {
+        &self.document.scope
     }
 
     /// A path of the manifest, made absolute.
-    pub fn path(&self, path: impl AsRef<Path>) -> PathBuf {
-        location::normalize(&self.document.folder.join(path))
+    pub fn path(&self, path: impl AsRef<Path>) -> Place {
+        self.scope().disk.at(disk::normalize(&self.document.folder.path().join(path)))
     }
 
     /// The folder or URL that `key` gives as `text`.
     pub fn location(&self, key: &[&str], text: &str) -> Result<Location, Usage> {
-        Location::parse(text, &self.document.folder).map_err(|why| self.error(key, why))
+        Location::named(text, self.document.folder.path(), &self.storage)
+            .map_err(|why| self.error(key, why))
     }
 }
 

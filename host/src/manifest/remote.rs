@@ -1,13 +1,14 @@
 //! `[endpoint.X]` and `[storage.X]`: other services, with their secrets.
 
 use indexmap::IndexMap;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::units::{Rate, Size, Span};
 use crate::secret::Secret;
 
 /// An HTTP service that stages may be granted.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Endpoint {
     /// No request leaves this base. It counts as a secret, since it may hold one.
@@ -33,7 +34,7 @@ fn default_max_reply() -> Size {
 }
 
 /// How to sign in to Azure Storage under a URL. With no secret here, Entra is used.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Storage {
     /// This applies to the tables and state at or under this URL.
@@ -47,3 +48,8 @@ pub struct Storage {
     /// The Blob service's address, where it is not Azure's public one.
     pub endpoint: Option<String>,
 }
+
+/// A Cassandra cluster that sinks may write to.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Cassandra {}

@@ -4,19 +4,21 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use chrono::{DateTime, Utc};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::units::{deserialize_by_parsing, parse_time};
 use crate::secret::Secret;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, JsonSchema)]
+#[schemars(tag = "type", rename_all = "lowercase", deny_unknown_fields)]
 pub enum Source {
     EventHubs(HubSource),
     File(FileSource),
     Delta(DeltaSource),
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct HubSource {
     /// A connection string with a key or a signature. Either this or `namespace` is set.
@@ -67,7 +69,7 @@ impl FromStr for Start {
 deserialize_by_parsing!(Start);
 
 /// What to do when a hub no longer has the events that follow the checkpoint.
-#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum OnDataLoss {
     #[default]
@@ -76,7 +78,7 @@ pub enum OnDataLoss {
     Skip,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct FileSource {
     /// A file, a folder or a glob.
@@ -93,7 +95,7 @@ pub struct FileSource {
 }
 
 /// How a file is cut into events.
-#[derive(Clone, Copy, Debug, Deserialize, serde::Serialize, PartialEq)]
+#[derive(Clone, Copy, Debug, Deserialize, serde::Serialize, PartialEq, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Framing {
     /// One event a line: JSON Lines, or plain text.
@@ -104,7 +106,7 @@ pub enum Framing {
     Json,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct DeltaSource {
     /// A folder or a URL.

@@ -4,17 +4,20 @@ use std::fmt;
 use std::path::PathBuf;
 
 use indexmap::IndexMap;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
 
 use super::units::{Size, Span, SpanOrNever};
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Stage {
     pub input: Names,
     /// A bundled name, or the path of a `.wasm` file.
     pub plugin: String,
+    /// The SHA-256 that the plugin's file must have, in hex.
+    pub sha256: Option<String>,
     #[serde(default)]
     pub config: serde_json::Map<String, serde_json::Value>,
     pub key: Option<Names>,
@@ -25,7 +28,7 @@ pub struct Stage {
     pub limits: Limits,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct EventTime {
     pub column: String,
@@ -50,7 +53,7 @@ fn default_max_ahead() -> Span {
 }
 
 /// A stage's grants. A plugin reaches nothing that is not listed here.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct Allow {
     /// Folders to read, by alias.
@@ -62,23 +65,30 @@ pub struct Allow {
 }
 
 /// What each instance of a stage's plugin may use. Each worker has one instance.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct Limits {
     /// Linear memories and tables together, a keyed plugin's state included. A hostile plugin can
     /// keep this much resident on every worker. WebAssembly itself stops at 4 GiB.
     pub memory: Size,
-    /// The time that one call may run, not counting waits for HTTP. A hostile plugin can hold a
+    /// The time that one call may run, in processor time and sleeps. A hostile plugin can hold a
     /// worker this long with each call.
     pub deadline: Span,
     /// The size of what one call returns, and again of what it writes to tables. The host holds a
     /// copy of both.
     pub output: Size,
+    /// The stored state of a keyed stage, over all workers. A start reads all of it into memory.
+    pub state: Size,
 }
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { memory: Size(1 << 30), deadline: Span::seconds(10), output: Size(128 << 20) }
+        Self {
+            memory: Size(1 << 30),
+            deadline: Span::seconds(10),
+            output: Size(128 << 20),
+            state: Size(usize::try_from(16u64 << 30).unwrap_or(usize::MAX)),
+        }
     }
 }
 

@@ -42,7 +42,7 @@ fn in_largest_unit(amount: u64, units: &[(&str, u64)]) -> String {
 }
 
 /// `500ms`, `30s`, `3m`, `1h` or `2d`, up to a century.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Span(pub Duration);
 
 impl Span {
@@ -93,7 +93,7 @@ impl FromStr for SpanOrNever {
 const BYTES: [(&str, u64); 4] = [("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10), ("B", 1)];
 
 /// `64KiB`, `512MiB` or `2GiB`; or `KB`, `MB` and `GB`, in powers of ten.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Size(pub usize);
 
 impl FromStr for Size {
@@ -130,6 +130,12 @@ impl FromStr for Count {
 /// Calls a second: `10`, `"10/s"`, `"600/m"` or `"1000/h"`. It is kept as the time between calls.
 #[derive(Clone, Copy, Debug)]
 pub struct Rate(pub Duration);
+
+impl Rate {
+    pub fn per_second(calls: u32) -> Self {
+        Self(Duration::from_secs(1) / calls)
+    }
+}
 
 impl FromStr for Rate {
     type Err = String;

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use futures::future::try_join_all;
 
+use super::Monitor;
 use crate::checkpoint::{Claim, PartitionRecord, Record, StateFiles, fold_if_due};
 use crate::dataflow::{Ending, EpochEnd, Job, NO_TIME};
 use crate::delta::Table;
@@ -27,6 +28,7 @@ const RELEASE_MEMORY_EVERY: Duration = Duration::from_secs(1);
 
 pub(super) struct Committer {
     job: Arc<Job>,
+    monitor: Arc<Monitor>,
     pub claim: Claim,
     /// In the order of the plan's tables.
     tables: Vec<(Table, Upkeep)>,
@@ -42,11 +44,13 @@ impl Committer {
         claim: Claim,
         tables: Vec<Table>,
         rows_written: Arc<Vec<Counter>>,
+        monitor: Arc<Monitor>,
     ) -> Self {
         let tables =
             tables.into_iter().map(|table| (table, Upkeep::new(claim.record().author()))).collect();
         Self {
             job,
+            monitor,
             claim,
             tables,
             rows_written,

@@ -8,11 +8,12 @@ use anyhow::Result;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
+use tracing::Instrument;
 
 use super::committer::Committer;
 use super::discovery::Discovery;
 use super::recover::{self, IfDropped};
-use super::{Summary, compatible};
+use super::{Monitor, Status, Summary, compatible};
 use crate::checkpoint::{Claim, Fenced, Record, StageRecord, StateFiles, StateStore, TimeRecord};
 use crate::dataflow::{self, Ending, EpochEnd, Job, NO_TIME, Outputs, Start, Until};
 use crate::delta::Table;
@@ -23,6 +24,7 @@ use crate::sink::Stager;
 /// How long a stop waits for the last epoch to commit, before it abandons it.
 const GRACE: Duration = Duration::from_secs(5);
 
+#[derive(Clone, Copy)]
 pub struct Options {
     pub workers: usize,
     pub until: Until,
@@ -38,7 +40,8 @@ pub struct Running {
 }
 
 impl Running {
-    pub async fn start(plan: Arc<Plan>, options: Options) -> Result<Self> {
+    pub async fn start(plan: Arc<Plan>, options: Options, monitor: Arc<Monitor>) -> Result<Self> {
+        monitor.set_status(Status::Starting);
         let began = Instant::now();
         plan.check_tables().await?;
         let store = StateStore { folder: plan.state.clone() };
@@ -70,7 +73,9 @@ impl Running {
         }
 
         let stager = |(planned, table): (&TablePlan, &Table)| {
-            Stager::new(&planned.target, &table.snapshot, &plan.state, claim.record().author())
+            let (author, memory) =
+                (claim.record().author(), plan.manifest.scope().budget.memory.clone());
+            Stager::new(&planned.target, &table.snapshot, &plan.state, author, memory)
         };
         let outputs = Outputs::new(plan.tables.iter().zip(&tables).map(stager).collect());
         let (job, ended_epochs) =
@@ -78,7 +83,8 @@ impl Running {
         lanes.into_iter().for_each(|lane| job.deal(lane));
         let rows_written = Arc::new(tables.iter().map(|_| Counter::default()).collect::<Vec<_>>());
         let summary = Summary { job: job.clone(), rows_written: rows_written.clone(), began };
-        let committer = Committer::new(job.clone(), claim, tables, rows_written);
+        monitor.set_running(summary.clone());
+        let committer = Committer::new(job.clone(), claim, tables, rows_written, monitor);
         Ok(Self { job, committer, ended_epochs, discoveries, summary })
     }
 
@@ -93,7 +99,7 @@ impl Running {
         let shutdown = job.plan.shutdown.clone();
         let mut watching = JoinSet::new();
         for discovery in discoveries {
-            watching.spawn(discovery.watch(job.clone()));
+            watching.spawn(discovery.watch(job.clone()).in_current_span());
         }
         let working = job.clone();
         // Not a blocking task, which the runtime would wait for: a worker may be stuck on a pipe.
@@ -134,6 +140,7 @@ impl Running {
             () = abandoned => Ok(None),
         };
         job.abandon();
+        job.plan.stages().for_each(|stage| stage.launch.grants.log.report_dropped());
         let closed = match job.take_failure().map_or(committed, Err) {
             Ok(Some(last_epoch)) => close(&mut committer, last_epoch, &shutdown.stop).await,
             other => other.map(drop),

@@ -191,6 +191,13 @@ impl Plan {
         Ok(())
     }
 
+    pub fn stages(&self) -> impl Iterator<Item = &StagePlan> {
+        self.nodes.iter().filter_map(|node| match &node.role {
+            Role::Transform(stage) | Role::Keyed(stage, _) => Some(&**stage),
+            _ => None,
+        })
+    }
+
     /// Each keyed stage, with its node.
     pub fn keyed(&self) -> impl Iterator<Item = (usize, &StagePlan, &KeyedPlan)> {
         self.nodes.iter().enumerate().filter_map(|(index, node)| match &node.role {

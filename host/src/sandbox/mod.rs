@@ -6,6 +6,7 @@
 mod bindings;
 mod bundled;
 mod cache;
+pub mod describe;
 mod engine;
 mod guest;
 mod imports;

@@ -1,7 +1,7 @@
 //! A component that has been compiled and linked.
 
 use std::borrow::Cow;
-use std::path::Path;
+use std::io::Read;
 
 use wasmtime::component::InstancePre;
 
@@ -9,6 +9,7 @@ use super::bindings::{keyed, transform};
 use super::bundled::BUNDLED;
 use super::engine::Sandbox;
 use super::guest::Guest;
+use crate::disk::Place;
 use crate::error::describe;
 use crate::manifest::Size;
 use crate::suggest;
@@ -45,7 +46,7 @@ impl Plugin {
 
 impl Sandbox {
     /// Loads the bundled plugin `name`, or else the file at `path`, which is `name` made absolute.
-    pub fn load(&self, name: &str, path: &Path) -> Result<Plugin, String> {
+    pub fn load(&self, name: &str, path: &Place) -> Result<Plugin, String> {
         let wasm = read(name, path)?;
         match wasm.get(..8) {
             Some([0, b'a', b's', b'm', _, _, 1, 0]) => {}
@@ -79,7 +80,7 @@ impl Sandbox {
     }
 }
 
-fn read(name: &str, path: &Path) -> Result<Cow<'static, [u8]>, String> {
+fn read(name: &str, path: &Place) -> Result<Cow<'static, [u8]>, String> {
     if let Some((_, wasm)) = BUNDLED.iter().find(|(bundled, _)| *bundled == name) {
         return Ok(Cow::Borrowed(wasm));
     }
@@ -90,17 +91,13 @@ fn read(name: &str, path: &Path) -> Result<Cow<'static, [u8]>, String> {
         ));
     }
     let unreadable = |why: std::io::Error| {
-        format!(
-            "cannot read {}: {why}; a plugin's path is relative to the manifest",
-            path.display()
-        )
+        format!("cannot read {}: {why}; a plugin's path is relative to the manifest", path)
     };
     let file = path.metadata().map_err(unreadable)?;
     if !file.is_file() || file.len() > MOST_COMPONENT_BYTES.0 as u64 {
-        return Err(format!(
-            "{} must be a .wasm file of at most {MOST_COMPONENT_BYTES}",
-            path.display()
-        ));
+        return Err(format!("{} must be a .wasm file of at most {MOST_COMPONENT_BYTES}", path));
     }
-    std::fs::read(path).map(Cow::Owned).map_err(unreadable)
+    let mut wasm = Vec::new();
+    path.open().and_then(|it| it.take(file.len()).read_to_end(&mut wasm)).map_err(unreadable)?;
+    Ok(Cow::Owned(wasm))
 }

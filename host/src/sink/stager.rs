@@ -11,9 +11,11 @@ use parking_lot::Mutex;
 use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 use tokio_util::task::AbortOnDropHandle;
+use tracing::Instrument;
 
 use super::{Intent, Target, fit, upsert};
 use crate::batch::{Batch, Schema};
+use crate::budget::{Held, Pool};
 use crate::delta::{DataWriter, Layout, Snapshot};
 use crate::manifest::Mode;
 use crate::sandbox::Refusal;
@@ -35,6 +37,7 @@ pub struct Stager {
     columns: Arc<StructType>,
     epochs: Mutex<BTreeMap<u64, Epoch>>,
     free_writes: Arc<Semaphore>,
+    memory: Pool,
     runtime: Handle,
 }
 
@@ -48,6 +51,8 @@ struct Writing {
 #[derive(Default)]
 struct Epoch {
     buffer: Vec<Batch>,
+    /// The buffer's part of the tenant's memory.
+    held: Vec<Held>,
     buffer_bytes: usize,
     total_bytes: usize,
     rows: usize,
@@ -74,7 +79,13 @@ impl Staged {
 }
 
 impl Stager {
-    pub fn new(target: &Target, table: &Snapshot, state: &Folder, author: Author) -> Self {
+    pub fn new(
+        target: &Target,
+        table: &Snapshot,
+        state: &Folder,
+        author: Author,
+        memory: Pool,
+    ) -> Self {
         let writing = Writing {
             target: target.clone(),
             layout: table.layout.clone(),
@@ -87,6 +98,7 @@ impl Stager {
             columns: table.columns.clone(),
             epochs: Mutex::default(),
             free_writes: Arc::new(Semaphore::new(MOST_WRITES)),
+            memory,
             runtime: Handle::current(),
         }
     }
@@ -94,12 +106,14 @@ impl Stager {
     /// Takes rows, and gives back those that the table cannot hold. It blocks while storage is behind.
     pub fn push(&self, epoch: u64, batch: &Batch, schema: &Schema) -> Result<Vec<Refusal>> {
         let (batch, refusals) = fit::fit(batch, schema, &self.writing.layout)?;
+        let held = self.memory.hold(batch.bytes())?;
         let is_full = {
             let mut epochs = self.epochs.lock();
             let staged = epochs.entry(epoch).or_default();
             staged.rows += batch.rows;
             staged.buffer_bytes += batch.bytes();
             staged.total_bytes += batch.bytes();
+            staged.held.extend((batch.rows > 0).then_some(held));
             staged.buffer.extend((batch.rows > 0).then_some(batch));
             staged.buffer_bytes >= BUFFER_BYTES
         };
@@ -118,12 +132,19 @@ impl Stager {
 
     fn write(&self, epoch: u64, staged: &mut Epoch, permit: impl Send + 'static) {
         let (writing, buffer) = (self.writing.clone(), std::mem::take(&mut staged.buffer));
+        let held = std::mem::take(&mut staged.held);
         staged.buffer_bytes = 0;
         if !buffer.is_empty() {
-            staged.writes.push(AbortOnDropHandle::new(self.runtime.spawn(async move {
-                let _permit = permit;
-                writing.write(epoch, buffer).await
-            })));
+            staged.writes.push(AbortOnDropHandle::new(
+                self.runtime.spawn(
+                    async move {
+                        let _permit = permit;
+                        let _held = held;
+                        writing.write(epoch, buffer).await
+                    }
+                    .in_current_span(),
+                ),
+            ));
         }
     }
 

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use chrono::{DateTime, Utc};
 use tokio_util::task::AbortOnDropHandle;
+use tracing::Instrument;
 
 use super::compaction;
 use super::intent::Compaction;
@@ -65,24 +66,29 @@ impl Upkeep {
         }
         let (folder, layout, id) =
             (table.folder.clone(), snapshot.layout.clone(), snapshot.id().to_owned());
-        self.job = Some(AbortOnDropHandle::new(tokio::spawn(async move {
-            if needs_checkpoint {
-                delta::checkpoint_log(&folder).await?;
-            }
-            if needs_sweep {
-                for file in delta::unreferenced_files(&folder, &id).await? {
-                    let is_left_over =
-                        storage::is_temporary(&file.location) && file.last_modified < started;
-                    if is_left_over || author.is_done_with(file.location.as_ref(), finished_epoch) {
-                        folder.delete(file.location.as_ref()).await?;
+        self.job = Some(AbortOnDropHandle::new(tokio::spawn(
+            async move {
+                if needs_checkpoint {
+                    delta::checkpoint_log(&folder).await?;
+                }
+                if needs_sweep {
+                    for file in delta::unreferenced_files(&folder, &id).await? {
+                        let is_left_over =
+                            storage::is_temporary(&file.location) && file.last_modified < started;
+                        if is_left_over
+                            || author.is_done_with(file.location.as_ref(), finished_epoch)
+                        {
+                            folder.delete(file.location.as_ref()).await?;
+                        }
                     }
                 }
+                if groups.is_empty() {
+                    return Ok(None);
+                }
+                compaction::merge(&folder, &layout, groups, author, finished_epoch).await.map(Some)
             }
-            if groups.is_empty() {
-                return Ok(None);
-            }
-            compaction::merge(&folder, &layout, groups, author, finished_epoch).await.map(Some)
-        })));
+            .in_current_span(),
+        )));
     }
 
     /// The compaction of a job that has ended. It must go into the next checkpoint.

@@ -1,5 +1,6 @@
 //! One endpoint: its secrets, its limits and its retries.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -10,6 +11,7 @@ use url::Url;
 
 use super::pacing::{Pacing, retry_after};
 use super::{Error, Request, Response, request};
+use crate::budget::Budget;
 use crate::error::{Usage, describe};
 use crate::manifest::{Manifest, Size};
 
@@ -27,6 +29,7 @@ pub(super) struct Endpoint {
     max_reply: Size,
     client: Client,
     pacing: Pacing,
+    budget: Arc<Budget>,
 }
 
 pub(super) struct Prepared {
@@ -68,6 +71,7 @@ impl Endpoint {
             max_reply: spec.max_reply,
             client: client.map_err(|why| manifest.error(&["endpoint", name], why))?,
             pacing: Pacing::new(spec.rate.map_or(Duration::ZERO, |rate| rate.0)),
+            budget: manifest.scope().budget.clone(),
         })
     }
 
@@ -88,6 +92,7 @@ impl Endpoint {
         let mut attempt = 0;
         loop {
             self.pacing.wait_for_turn().await;
+            self.budget.http.wait(&self.name).await;
             let (reply, retry_after) = self.attempt(&request).await;
             let may_pass = match &reply {
                 Ok(response) => matches!(response.status, 408 | 429 | 500 | 502..=599),

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::csv_dialect::Sample;
 use super::framing::{Frame, Framer, line_length, value_length};
 use super::text;
+use crate::disk::Place;
 use crate::manifest::{FileSource, Framing};
 
 const HEAD_BYTES: usize = 256 << 10;
@@ -79,7 +80,7 @@ impl Layout {
     /// The layout of the first `length` bytes of a file.
     /// `None` if there is not a whole event or header to go by.
     pub(super) fn detect(
-        path: &Path,
+        path: &Place,
         length: u64,
         may_grow: bool,
         settings: Settings,
@@ -104,7 +105,8 @@ impl Layout {
             marked.or(settings.encoding).unwrap_or_else(|| crate::encoding::of_unicode(&raw));
         let (mut head, mut is_all) = head_as(gzip, encoding)?;
         let mut start = if head.starts_with(UTF_8_MARK) { UTF_8_MARK.len() } else { 0 };
-        let framing = settings.framing.unwrap_or_else(|| framing(path, &head[start..], is_all));
+        let framing =
+            settings.framing.unwrap_or_else(|| framing(path.path(), &head[start..], is_all));
         if framing == Framing::Csv && marked.or(settings.encoding).is_none() && is_western(&head) {
             notes.push("it is not UTF-8, so it is read as Windows-1252; set `encoding` on the source to choose".to_owned());
             encoding = WINDOWS_1252;

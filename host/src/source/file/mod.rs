@@ -12,7 +12,7 @@ mod text;
 
 use std::collections::HashSet;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use async_trait::async_trait;
@@ -28,7 +28,9 @@ use layout::{Layout, Settings};
 use partition::{FilePartition, Reading};
 
 const SAMPLED_FILES: usize = 8;
-const REDISCOVER_AFTER: Duration = Duration::from_millis(500);
+
+/// The pause grows while no new file comes.
+const REDISCOVER_AFTER: (Duration, Duration) = (Duration::from_millis(500), Duration::from_secs(2));
 
 /// A file source whose settings have been checked.
 #[derive(Clone)]
@@ -45,10 +47,9 @@ impl Files {
         let fail = |key: &str, why: String| manifest.error(&["source", name, key], why);
         let pattern = Pattern::new(&manifest.path(&spec.path)).map_err(|why| fail("path", why))?;
         let found = pattern.list().map_err(|why| fail("path", format!("{why:#}")))?;
-        if found.is_empty() && !(spec.follow && pattern.folder.is_dir()) {
+        if found.is_empty() && !(spec.follow && pattern.folder.is_folder()) {
             let path = manifest.path(&spec.path);
-            let why =
-                format!("no file matches {}; a path is relative to the manifest", path.display());
+            let why = format!("no file matches {path}; a path is relative to the manifest");
             return Err(fail("path", why));
         }
         Ok(Self {
@@ -85,7 +86,13 @@ impl Files {
             runtime: Handle::current(),
         };
         let (pattern, reading) = (self.pattern.clone(), Arc::new(reading));
-        Box::new(Discovery { pattern, reading, resume: plan.resume, known: HashSet::new() })
+        Box::new(Discovery {
+            pattern,
+            reading,
+            resume: plan.resume,
+            known: HashSet::new(),
+            last_found: Instant::now(),
+        })
     }
 }
 
@@ -94,6 +101,7 @@ struct Discovery {
     reading: Arc<Reading>,
     resume: Resume,
     known: HashSet<String>,
+    last_found: Instant,
 }
 
 #[async_trait]
@@ -123,12 +131,14 @@ impl Source for Discovery {
                     partition.skip_to_end()?;
                 }
                 found.push(Box::new(partition));
+                self.last_found = Instant::now();
             }
             Ok(found)
         })
     }
 
     fn rediscover_after(&self) -> Option<Duration> {
-        self.reading.waits_for_more.then_some(REDISCOVER_AFTER)
+        let pause = (self.last_found.elapsed() / 10).clamp(REDISCOVER_AFTER.0, REDISCOVER_AFTER.1);
+        self.reading.waits_for_more.then_some(pause)
     }
 }

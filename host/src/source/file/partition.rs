@@ -1,8 +1,6 @@
 //! Reads one file, a batch at a time.
 
-use std::fs::File;
 use std::io::{self, Read as _};
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::task::Waker;
 use std::time::{Duration, Instant};
@@ -14,6 +12,7 @@ use tokio::runtime::Handle;
 use super::framing::{Frame, Framer, line_length};
 use super::layout::{Detected, Layout, Settings};
 use super::text::{self, Text};
+use crate::disk::Place;
 use crate::manifest::{Framing, Size};
 use crate::source::envelope::{Column, Event, EventsBuilder};
 use crate::source::partition::{BATCH_BYTES, Partition, Position, Read, Unreadable};
@@ -21,7 +20,9 @@ use crate::source::partition::{BATCH_BYTES, Partition, Position, Read, Unreadabl
 /// Above the largest event that any Event Hubs tier takes.
 const MOST_EVENT_BYTES: Size = Size(32 << 20);
 const FINGERPRINT_BYTES: u64 = 4096;
-const POLL_AFTER: Duration = Duration::from_millis(100);
+
+/// A followed file is looked at less often the longer it is silent, so that idle pipelines are cheap.
+const POLL_AFTER: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(1));
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct FilePosition {
@@ -38,15 +39,15 @@ pub struct FilePosition {
 
 impl FilePosition {
     /// Whether the file at `path` is the one that was read so far.
-    pub fn belongs_to(&self, path: &Path) -> bool {
+    pub fn belongs_to(&self, path: &Place) -> bool {
         self.layout.is_none()
             || fingerprint(path, self.fingerprint.0).is_ok_and(|it| it == self.fingerprint)
     }
 }
 
-fn fingerprint(path: &Path, bytes: u64) -> io::Result<(u64, u32)> {
+fn fingerprint(path: &Place, bytes: u64) -> io::Result<(u64, u32)> {
     let mut head = Vec::with_capacity(FINGERPRINT_BYTES as usize);
-    File::open(path)?.take(bytes.min(FINGERPRINT_BYTES)).read_to_end(&mut head)?;
+    path.open()?.take(bytes.min(FINGERPRINT_BYTES)).read_to_end(&mut head)?;
     Ok((head.len() as u64, crc32fast::hash(&head)))
 }
 
@@ -62,13 +63,14 @@ pub(super) struct Reading {
 
 pub(super) struct FilePartition {
     name: String,
-    path: PathBuf,
+    path: Place,
     position: FilePosition,
     reading: Arc<Reading>,
     /// How much of the file this pass reads. A followed file gets a new pass when it grows.
     length: u64,
     pass: Pass,
     next_poll: Instant,
+    last_change: Instant,
 }
 
 enum Pass {
@@ -88,7 +90,7 @@ struct Stream {
 impl FilePartition {
     pub(super) fn new(
         name: String,
-        path: PathBuf,
+        path: Place,
         position: FilePosition,
         reading: Arc<Reading>,
     ) -> Self {
@@ -101,6 +103,7 @@ impl FilePartition {
             length,
             pass: Pass::NotBegun,
             next_poll: Instant::now(),
+            last_change: Instant::now(),
         }
     }
 
@@ -216,9 +219,11 @@ impl FilePartition {
         // A file that was read and then removed is no fault.
         if let Some(file) = self.path.metadata().ok().filter(|file| file.len() != self.length) {
             (self.length, self.pass) = (file.len(), Pass::NotBegun);
+            self.last_change = Instant::now();
             return true;
         }
-        self.next_poll = Instant::now() + POLL_AFTER;
+        self.next_poll =
+            Instant::now() + (self.last_change.elapsed() / 20).clamp(POLL_AFTER.0, POLL_AFTER.1);
         let (next_poll, waker) = (self.next_poll, waker.clone());
         self.reading.runtime.spawn(async move {
             tokio::time::sleep_until(next_poll.into()).await;

@@ -1,12 +1,12 @@
 //! A file as a stream of UTF-8, whatever its compression and encoding.
 
-use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
-use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_8};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::bufread::MultiGzDecoder;
+
+use crate::disk::Place;
 
 const BUFFER_BYTES: usize = 64 << 10;
 
@@ -16,7 +16,7 @@ pub(super) type Text = Box<dyn Read + Send>;
 ///
 /// UTF-8 passes through unchecked, so that bad bytes spoil only their own event.
 pub(super) fn open(
-    path: &Path,
+    path: &Place,
     length: u64,
     is_gzip: bool,
     encoding: &'static Encoding,
@@ -57,7 +57,7 @@ pub(super) fn read_more(text: &mut Text, buffer: &mut Vec<u8>, more: usize) -> i
 
 /// Opens the file for each read.
 struct Reopening {
-    path: PathBuf,
+    path: Place,
     offset: u64,
     length: u64,
 }
@@ -68,7 +68,7 @@ impl Read for Reopening {
         if left == 0 {
             return Ok(0);
         }
-        let mut file = File::open(&self.path)?;
+        let mut file = self.path.open()?;
         file.seek(SeekFrom::Start(self.offset))?;
         let read = file.take(left).read(buffer)?;
         if read == 0 {

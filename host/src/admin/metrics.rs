@@ -1,0 +1,5 @@
+//! Routes.
+
+pub(super) fn routes() -> super::Routes {
+    axum::Router::new()
+}

@@ -1,0 +1,4 @@
+//! How a pipeline's figures have moved.
+
+#[derive(Default)]
+pub struct History {}
