@@ -42,6 +42,7 @@ pub struct Document {
     text: String,
     places: HashMap<Vec<String>, Range<usize>>,
     text_bytes: usize,
+    is_literal: bool,
 }
 
 pub(super) type Value<'a> = Spanned<DeValue<'a>>;
@@ -52,9 +53,17 @@ impl Document {
         scope: Scope,
         interpret: impl FnOnce(Self, Value<'_>) -> Result<T, Usage>,
     ) -> Result<T, Usage> {
-        let text = crate::encoding::read_small_text(file);
-        let text = text.map_err(|why| Usage(format!("cannot read {file}: {why}")))?;
-        Self::parse(file, scope, &text, interpret)
+        Self::parse(file, scope, &read_text(file)?, interpret)
+    }
+
+    /// Reads a file whose strings are data, so that no `${...}` is replaced.
+    pub fn read_literal<T: DeserializeOwned>(path: &Path) -> Result<(Self, T), Usage> {
+        let file = Place::anywhere(path);
+        let document = Self::new(&file, Scope::default(), &read_text(&file)?)?;
+        Self { is_literal: true, ..document }.interpret(|document, root| {
+            let value = document.deserialize(root)?;
+            Ok((document, value))
+        })
     }
 
     /// Gives `interpret` the root table, with every `${...}` replaced.
@@ -64,18 +73,30 @@ impl Document {
         text: &str,
         interpret: impl FnOnce(Self, Value<'_>) -> Result<T, Usage>,
     ) -> Result<T, Usage> {
+        Self::new(file, scope, text)?.interpret(interpret)
+    }
+
+    fn new(file: &Place, scope: Scope, text: &str) -> Result<Self, Usage> {
         // The folder of a link, not of its target: Kubernetes mounts config files as links.
         let folder = file.path().parent().filter(|folder| !folder.as_os_str().is_empty());
         let folder = dunce::canonicalize(folder.unwrap_or(Path::new(".")));
         let folder = folder.map_err(|why| Usage(format!("cannot read {file}: {why}")))?;
-        let mut document = Self {
+        Ok(Self {
             file: file.clone(),
             folder: scope.disk.at(folder),
             scope,
             text: text.replace("\r\n", "\n").replace('\r', "\n"),
             places: HashMap::new(),
             text_bytes: 0,
-        };
+            is_literal: false,
+        })
+    }
+
+    fn interpret<T>(
+        self,
+        interpret: impl FnOnce(Self, Value<'_>) -> Result<T, Usage>,
+    ) -> Result<T, Usage> {
+        let mut document = self;
         let text = document.text.clone();
         let root = DeTable::parse(&text).map_err(|error| document.toml_error(&error))?;
         let mut root = Spanned::new(root.span(), DeValue::Table(root.into_inner()));
@@ -95,7 +116,7 @@ impl Document {
                 let items = items.iter_mut().enumerate();
                 items.map(|(index, item)| (index.to_string(), item.span(), item)).collect()
             }
-            DeValue::String(text) => {
+            DeValue::String(text) if !self.is_literal => {
                 let replaced = interpolate(
                     text,
                     &self.folder,
@@ -208,6 +229,11 @@ impl Document {
             "",
         ))
     }
+}
+
+fn read_text(file: &Place) -> Result<String, Usage> {
+    crate::encoding::read_small_text(file)
+        .map_err(|why| Usage(format!("cannot read {file}: {why}")))
 }
 
 /// The line, without its value if that could be a secret.

@@ -24,14 +24,15 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use toml::de::DeValue;
 
-use document::{Document, Value};
+pub use document::Document;
+use document::Value;
 pub use host::{HostManifest, Tenant, TenantLimits, parse_address};
 pub use location::Location;
 pub use remote::{Cassandra, Endpoint, Storage};
 pub use scope::Scope;
 pub use sink::{DeltaSink, Format, Mode, Sink};
 pub use source::{FileSource, Framing, HubSource, OnDataLoss, Source, Start};
-pub use stage::{EventTime, Limits, Stage};
+pub use stage::{EventTime, Limits, Names, Stage};
 pub use units::{Size, Span};
 
 use crate::disk::{self, Place};

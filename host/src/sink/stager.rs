@@ -182,6 +182,11 @@ impl Stager {
         Ok(Staged { intent, rows: staged.rows })
     }
 
+    /// Drops the rows of epochs that will never be sealed.
+    pub fn discard(&self) {
+        self.epochs.lock().clear();
+    }
+
     /// Frees the workers that wait for storage.
     pub fn abandon(&self) {
         self.free_writes.close();
