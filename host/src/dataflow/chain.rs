@@ -16,7 +16,7 @@ use super::outputs::Rejected;
 use super::transform::{Outcome, Transformer};
 use crate::batch::{Rows, Slices, encode_keys, worker_of};
 use crate::capability::tables;
-use crate::plan::{Edge, KeyedPlan, Role, StagePlan};
+use crate::plan::{Edge, KeyedPlan, Node, Role, Section, StagePlan};
 use crate::sandbox::Transformed;
 use crate::sink::dead_letters::Kind;
 use crate::source::Events;
@@ -86,10 +86,14 @@ impl Chain {
         if rows.batch.rows == 0 {
             return Ok(());
         }
+        job.outputs.recent.verdicts.note(&job.plan, from, &rows.batch);
         let is_source = matches!(giver.role, Role::Source);
         for &edge in &giver.outputs {
             let node = &job.plan.nodes[edge.node];
             node.metrics.rows_in.add(rows.batch.rows);
+            if node.section() == Section::Sink {
+                job.outputs.recent.rows.note(edge.node, &rows.batch);
+            }
             match &node.role {
                 Role::Transform(stage) => self.transform(edge, stage, rows, is_source, push)?,
                 Role::Gate { clock, column } => {
@@ -97,12 +101,11 @@ impl Chain {
                     self.gate(edge.node, *clock, *column, rows, reads_source, push)?;
                 }
                 Role::Keyed(_, keyed) => self.exchange(from, edge, keyed, rows, push)?,
-                Role::Table(table) => {
-                    job.outputs.write(push.epoch, *table, &node.name, rows, &node.schema)?
+                Role::Table(table) => job.outputs.write(push.epoch, *table, node, rows)?,
+                Role::Console(printer) => {
+                    (node.metrics.busy.time(|| printer.print_batch(&rows.batch)))
+                        .with_context(|| format!("sink {:?}", node.name))?
                 }
-                Role::Console(printer) => printer
-                    .print_batch(&rows.batch)
-                    .with_context(|| format!("sink {:?}", node.name))?,
                 Role::Source => {}
             }
         }
@@ -122,17 +125,13 @@ impl Chain {
         let attributes = push.events(reads_source).map_or(&[][..], |events| &events.attributes);
         let transformer =
             self.transformers.get_mut(&edge.node).context("a transform was not opened")?;
-        let outcomes = transformer
-            .run(stage, edge.port, rows, attributes)
-            .with_context(|| format!("stage {:?}", node.name))?;
+        let outcomes =
+            (node.metrics.busy.time(|| transformer.run(stage, edge.port, rows, attributes)))
+                .with_context(|| format!("stage {:?}", node.name))?;
         for (input, outcome) in outcomes {
             let schema = &stage.launch.setup.inputs[edge.port].schema;
-            let rejected = Rejected {
-                by: &node.name,
-                rows: &input,
-                schema,
-                events: push.events(reads_source),
-            };
+            let rejected =
+                Rejected { by: node, rows: &input, schema, events: push.events(reads_source) };
             let Transformed { batch, parents, refusals, filtered, table_writes } = match outcome {
                 Outcome::Done(transformed) => transformed,
                 Outcome::Trapped(reason) => {
@@ -141,10 +140,11 @@ impl Chain {
                 }
             };
             node.metrics.filtered.add(filtered);
+            node.metrics.accepted.add(input.batch.rows - filtered - refusals.len());
             let faults =
                 refusals.into_iter().map(|refusal| (refusal.row, Kind::Malformed, refusal.reason));
             job.outputs.reject(push.epoch, &rejected, faults)?;
-            write_tables(&job, push.epoch, stage, table_writes)?;
+            write_tables(&job, push.epoch, node, stage, table_writes)?;
             let output = match parents {
                 None => Rows { batch, ..input },
                 Some(parents) => {
@@ -184,17 +184,18 @@ impl Chain {
                 events.sequences.binary_search(&sequence).map_or(now, |event| times[event])
             }
         };
-        let (times, faults) = Gate { rules, watermark, newest: &mut lane.newest[clock] }
-            .judge(&rows.batch.columns[column], enqueued);
+        let (by, mut gate) =
+            (&plan.nodes[node], Gate { rules, watermark, newest: &mut lane.newest[clock] });
+        let (times, faults) =
+            by.metrics.busy.time(|| gate.judge(&rows.batch.columns[column], enqueued));
         let mut passed = rows.clone();
         if !faults.is_empty() {
             let mut failed = faults.iter().map(|(row, ..)| *row as u32).peekable();
             let kept = (0..rows.batch.rows as u32).filter(|row| failed.next_if_eq(row).is_none());
             passed = rows.take(&UInt32Array::from_iter_values(kept))?;
-            let (by, schema) = (&plan.nodes[node].name, &plan.nodes[node].schema);
             self.job.outputs.reject(
                 push.epoch,
-                &Rejected { by, rows, schema, events: push.events(reads_source) },
+                &Rejected { by, rows, schema: &by.schema, events: push.events(reads_source) },
                 faults,
             )?;
         }
@@ -242,17 +243,12 @@ impl Chain {
 pub(super) fn write_tables(
     job: &Job,
     epoch: u64,
+    node: &Node,
     stage: &StagePlan,
     writes: Vec<tables::Write>,
 ) -> Result<()> {
     writes.iter().try_for_each(|tables::Write { table, batch }| {
         let schema = &stage.opened.tables[*table].schema;
-        job.outputs.write_beside(
-            epoch,
-            stage.tables[*table],
-            &stage.launch.setup.stage,
-            batch,
-            schema,
-        )
+        job.outputs.write_beside(epoch, stage.tables[*table], node, batch, schema)
     })
 }

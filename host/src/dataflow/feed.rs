@@ -167,7 +167,7 @@ impl Feed {
                 let place = job.outputs.names_of(lane.origin);
                 job.outputs.post(
                     epoch,
-                    source,
+                    &job.plan.nodes[lane.source],
                     [DeadLetter { kind, reason, place, sequence: Some(sequence), body }],
                 )?;
                 Ok(Some(size))
@@ -206,6 +206,7 @@ impl Feed {
 
     pub(super) fn report(&mut self, ending: Option<Ending>) -> Report {
         self.take_new_lanes();
+        self.note_lag();
         let plan = &self.job.plan;
         let mut standings = vec![Standing::EMPTY; plan.domains.len()];
         for lane in &mut self.lanes {
@@ -221,6 +222,14 @@ impl Feed {
             standings,
             has_read_all: self.lanes.iter().all(Lane::has_ended),
             ending,
+        }
+    }
+
+    fn note_lag(&self) {
+        let plan = &self.job.plan;
+        for (source, node) in plan.nodes[..plan.sources.len()].iter().enumerate() {
+            let lanes = self.lanes.iter().filter(|lane| lane.source == source);
+            node.metrics.lag.set(self.worker, lanes.map(|lane| lane.partition.backlog()).sum());
         }
     }
 

@@ -16,7 +16,7 @@ use super::round::{self, Round};
 use super::watermark::NO_TIME;
 use crate::batch::{Rows, Slices, render, worker_of};
 use crate::checkpoint::{StateFiles, encode_entry};
-use crate::plan::{KeyedPlan, StagePlan};
+use crate::plan::{KeyedPlan, Node, StagePlan};
 use crate::sandbox::{Emitted, Entry, KeyedInstance};
 use crate::sink::dead_letters::Kind;
 use crate::terminal::counted;
@@ -47,6 +47,7 @@ pub(super) struct KeyedOperator {
 
 /// The stage's plan and one round's outbox, which every step needs.
 struct Step<'a> {
+    node: &'a Node,
     stage: &'a StagePlan,
     keyed: &'a KeyedPlan,
     epoch: u64,
@@ -98,6 +99,7 @@ impl KeyedOperator {
             .find(|(index, ..)| *index == self.node)
             .context("not a keyed stage")?;
         let mut step = Step {
+            node: &job.plan.nodes[self.node],
             stage,
             keyed,
             epoch: round::epoch_of(round),
@@ -129,7 +131,8 @@ impl KeyedOperator {
             self.pass_on(&mut step, own.min(watermark));
         }
         if ending.is_some() {
-            self.snapshot(&step).with_context(|| format!("{}, in a snapshot", self.place()))?;
+            (step.node.metrics.busy.time(|| self.snapshot(&step)))
+                .with_context(|| format!("{}, in a snapshot", self.place()))?;
         }
         if let Some(domain) = keyed.domain.filter(|_| ending.is_some()) {
             step.outbox.push(
@@ -151,7 +154,8 @@ impl KeyedOperator {
         keys: &Slices,
     ) -> Result<()> {
         let input = &step.stage.launch.setup.inputs[port];
-        let mut page = self.instance.process(port, rows, keys).with_context(|| {
+        let page = step.node.metrics.busy.time(|| self.instance.process(port, rows, keys));
+        let mut page = page.with_context(|| {
             let from =
                 self.job.outputs.names_of(rows.origins.partition(0)).map(|(source, partition)| {
                     format!(
@@ -167,12 +171,8 @@ impl KeyedOperator {
                 from.unwrap_or_default()
             )
         })?;
-        let rejected = Rejected {
-            by: &step.stage.launch.setup.stage,
-            rows,
-            schema: &input.schema,
-            events: None,
-        };
+        step.node.metrics.accepted.add(rows.batch.rows - page.refusals.len());
+        let rejected = Rejected { by: step.node, rows, schema: &input.schema, events: None };
         let faults =
             page.refusals.drain(..).map(|refusal| (refusal.row, Kind::Malformed, refusal.reason));
         self.job.outputs.reject(step.epoch, &rejected, faults)?;
@@ -186,9 +186,9 @@ impl KeyedOperator {
     fn advance(&mut self, step: &mut Step<'_>, epoch_ends: bool) -> Result<i64> {
         let mut empty_pages = 0;
         while empty_pages < MOST_PAGES {
-            let page = self.instance.advance(self.given, epoch_ends).with_context(|| match self
-                .given
-            {
+            let page =
+                step.node.metrics.busy.time(|| self.instance.advance(self.given, epoch_ends));
+            let page = page.with_context(|| match self.given {
                 NO_TIME => self.place(),
                 DRAINED => format!("{}, in the drain", self.place()),
                 watermark => {
@@ -221,8 +221,8 @@ impl KeyedOperator {
             );
             self.latest_emitted = self.latest_emitted.max(time);
         }
-        self.job.plan.nodes[self.node].metrics.unmatched.add(unmatched as usize);
-        write_tables(&self.job, step.epoch, step.stage, table_writes)?;
+        step.node.metrics.unmatched.add(unmatched as usize);
+        write_tables(&self.job, step.epoch, step.node, step.stage, table_writes)?;
         let queued = step.outbox.len();
         self.chain.borrow_mut().emit(
             self.node,

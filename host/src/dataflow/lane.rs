@@ -27,6 +27,8 @@ pub struct Lane {
     status: Status,
     last_event: Instant,
     has_moved: bool,
+    /// Since its progress was last taken.
+    events: u64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -59,6 +61,7 @@ impl Lane {
             status,
             last_event,
             has_moved: true,
+            events: 0,
         }
     }
 
@@ -70,6 +73,11 @@ impl Lane {
             Read::CaughtUp => Status::CaughtUp(self.last_event.elapsed()),
             Read::End if ends_finish => Status::Finished,
             Read::End => Status::Paused,
+        };
+        self.events += match read {
+            Read::Events(events) => events.batch.rows as u64,
+            Read::Unreadable(unreadable) => u64::from(!unreadable.lost),
+            _ => 0,
         };
         if self.status == Status::Delivering {
             self.last_event = Instant::now();
@@ -119,6 +127,7 @@ impl Lane {
             partition: self.partition.name().to_owned(),
             position: self.partition.position(),
             newest: self.newest.clone(),
+            events: std::mem::take(&mut self.events),
         })
     }
 }

@@ -91,6 +91,8 @@ pub struct LaneProgress {
     pub position: Position,
     /// The newest event time for each of the plan's clocks.
     pub newest: Vec<i64>,
+    /// How many were read in the epoch.
+    pub events: u64,
 }
 
 /// An epoch that every worker has finished. Its rows and snapshots are in the outputs.

@@ -27,6 +27,7 @@ mod leader;
 mod message;
 mod outputs;
 mod quota;
+pub mod recent;
 mod round;
 mod transform;
 mod watermark;

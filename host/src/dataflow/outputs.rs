@@ -7,9 +7,9 @@ use anyhow::Result;
 use deltalake::arrow::array::{Array, AsArray};
 use parking_lot::{Mutex, RwLock};
 
+use super::recent::Recent;
 use crate::batch::{Batch, Origin, Rows, Schema, render};
-use crate::metrics::Counter;
-use crate::plan::DEAD_LETTERS;
+use crate::plan::{DEAD_LETTERS, Node};
 use crate::sink::Stager;
 use crate::sink::dead_letters::{self, DeadLetter, Kind};
 use crate::source::Events;
@@ -22,16 +22,17 @@ type Names = (Arc<str>, Arc<str>);
 pub struct Outputs {
     /// One for each of the plan's tables.
     pub stagers: Vec<Stager>,
-    /// One for each [`Kind`].
-    pub dead_letters: [Counter; Kind::ALL.len()],
+    pub recent: Recent,
     /// By epoch, and by the node of the keyed stage.
     snapshots: Mutex<BTreeMap<(u64, usize), Vec<u8>>>,
+    /// How many dead letters of that kind each epoch has.
+    malformed: Mutex<BTreeMap<u64, u64>>,
     names: RwLock<HashMap<Origin, Names>>,
 }
 
 /// Rows that a stage or sink turned away, with what it takes to describe them.
 pub(super) struct Rejected<'a> {
-    pub by: &'a str,
+    pub by: &'a Node,
     pub rows: &'a Rows,
     pub schema: &'a Schema,
     /// The events that the rows came from, if the stage read them from a source.
@@ -42,8 +43,9 @@ impl Outputs {
     pub fn new(stagers: Vec<Stager>) -> Self {
         Self {
             stagers,
-            dead_letters: Default::default(),
+            recent: Recent::default(),
             snapshots: Mutex::default(),
+            malformed: Mutex::default(),
             names: RwLock::default(),
         }
     }
@@ -57,15 +59,10 @@ impl Outputs {
     }
 
     /// Stages rows for a table. Those that it cannot hold become dead letters.
-    pub(super) fn write(
-        &self,
-        epoch: u64,
-        table: usize,
-        by: &str,
-        rows: &Rows,
-        schema: &Schema,
-    ) -> Result<()> {
-        let refusals = self.stagers[table].push(epoch, &rows.batch, schema)?;
+    pub(super) fn write(&self, epoch: u64, table: usize, by: &Node, rows: &Rows) -> Result<()> {
+        let schema = &by.schema;
+        let refusals =
+            by.metrics.busy.time(|| self.stagers[table].push(epoch, &rows.batch, schema))?;
         let faults =
             refusals.into_iter().map(|refusal| (refusal.row, Kind::Malformed, refusal.reason));
         self.reject(epoch, &Rejected { by, rows, schema, events: None }, faults)
@@ -76,7 +73,7 @@ impl Outputs {
         &self,
         epoch: u64,
         table: usize,
-        by: &str,
+        by: &Node,
         batch: &Batch,
         schema: &Schema,
     ) -> Result<()> {
@@ -100,6 +97,7 @@ impl Outputs {
     ) -> Result<()> {
         let Rejected { by, rows, schema, events } = *rejected;
         let letter = |(row, kind, reason): (usize, Kind, String)| {
+            by.metrics.refused.add(1);
             let sequence = rows.origins.sequences[row];
             let body = match events {
                 Some(events) => raw_body(events, sequence),
@@ -119,20 +117,23 @@ impl Outputs {
     pub(super) fn post(
         &self,
         epoch: u64,
-        by: &str,
+        by: &Node,
         letters: impl IntoIterator<Item = DeadLetter>,
     ) -> Result<()> {
         let mut letters = letters.into_iter().peekable();
         while letters.peek().is_some() {
             let (mut page, mut bytes) = (Vec::new(), 0);
             while let Some(letter) = letters.next_if(|_| bytes < DEAD_LETTER_BATCH_BYTES) {
-                self.dead_letters[letter.kind as usize].add(1);
+                by.metrics.dead_letters.add_one(letter.kind.name());
                 bytes += letter.reason.len() + letter.body.as_ref().map_or(0, Vec::len);
                 page.push(letter);
             }
+            let malformed = page.iter().filter(|letter| letter.kind == Kind::Malformed).count();
+            *self.malformed.lock().entry(epoch).or_default() += malformed as u64;
+            self.recent.letters.note(&by.name, &page);
             let refused = self.stagers[DEAD_LETTERS].push(
                 epoch,
-                &dead_letters::batch(by, &page),
+                &dead_letters::batch(&by.name, &page),
                 &dead_letters::schema(),
             )?;
             if let Some(refusal) = refused.first() {
@@ -151,6 +152,10 @@ impl Outputs {
 
     pub fn take_snapshot(&self, epoch: u64, node: usize) -> Vec<u8> {
         self.snapshots.lock().remove(&(epoch, node)).unwrap_or_default()
+    }
+
+    pub fn take_malformed_count(&self, epoch: u64) -> u64 {
+        self.malformed.lock().remove(&epoch).unwrap_or_default()
     }
 
     pub(super) fn abandon(&self) {

@@ -11,6 +11,7 @@ use anyhow::{Context, Result};
 use futures::future::try_join_all;
 
 use super::Monitor;
+use super::history::Meter;
 use crate::checkpoint::{Claim, PartitionRecord, Record, StateFiles, fold_if_due};
 use crate::dataflow::{Ending, EpochEnd, Job, NO_TIME};
 use crate::delta::Table;
@@ -29,6 +30,7 @@ const RELEASE_MEMORY_EVERY: Duration = Duration::from_secs(1);
 pub(super) struct Committer {
     job: Arc<Job>,
     monitor: Arc<Monitor>,
+    meter: Meter,
     pub claim: Claim,
     /// In the order of the plan's tables.
     tables: Vec<(Table, Upkeep)>,
@@ -51,6 +53,7 @@ impl Committer {
         Self {
             job,
             monitor,
+            meter: Meter::new(),
             claim,
             tables,
             rows_written,
@@ -61,6 +64,7 @@ impl Committer {
     }
 
     pub(super) async fn commit(&mut self, end: EpochEnd) -> Result<()> {
+        let mut progress = self.meter.measure(&self.job, &end);
         let mut record = self.claim.record().clone();
         self.note_positions(&mut record, &end)?;
         let sealing = self.job.outputs.stagers.iter().map(|stager| stager.seal(end.epoch));
@@ -75,11 +79,14 @@ impl Committer {
             && self.last_stored.elapsed() < STORE_DRIFT_EVERY;
         if has_changed || (record != *self.claim.record() && !drift_can_wait) {
             self.store_and_deliver(record, end.epoch, &staged).await?;
+            progress.note_commit(&staged);
         } else if self.last_checked.elapsed() >= CHECK_FENCE_EVERY {
             self.claim.check().await?;
             self.last_checked = Instant::now();
         }
         self.job.committed(end.epoch);
+        self.job.outputs.recent.rows.settle();
+        self.monitor.history.add(&progress, self.claim.record());
         self.start_upkeep(end.epoch).await;
         Ok(())
     }

@@ -2,11 +2,13 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::dataflow::Job;
+use crate::dataflow::recent::Recent;
+use crate::manifest::Location;
 use crate::metrics::Counter;
-use crate::plan::{DEAD_LETTERS, Role};
+use crate::plan::{DEAD_LETTERS, Plan, Role};
 use crate::sink::dead_letters::Kind;
 use crate::terminal::{count, counted};
 
@@ -19,6 +21,37 @@ pub struct Summary {
 }
 
 impl Summary {
+    pub fn plan(&self) -> &Plan {
+        &self.job.plan
+    }
+
+    pub fn recent(&self) -> &Recent {
+        &self.job.outputs.recent
+    }
+
+    /// How long ago the run began.
+    pub fn age(&self) -> Duration {
+        self.began.elapsed()
+    }
+
+    /// Each table but that of the dead letters, with the rows that have been committed to it.
+    pub fn tables(&self) -> impl Iterator<Item = (&Location, u64)> {
+        let tables = self.plan().tables.iter().zip(&*self.rows_written).skip(DEAD_LETTERS + 1);
+        tables.map(|(table, rows)| (&table.target.folder.location, rows.get()))
+    }
+
+    pub fn rows_written(&self) -> u64 {
+        self.tables().map(|(_, rows)| rows).sum()
+    }
+
+    pub fn dead_letters(&self) -> u64 {
+        Kind::ALL.into_iter().map(|kind| self.dead_letters_of(kind)).sum()
+    }
+
+    fn dead_letters_of(&self, kind: Kind) -> u64 {
+        self.plan().nodes.iter().map(|node| node.metrics.dead_letters.of(&kind.name())).sum()
+    }
+
     pub fn events_read(&self) -> u64 {
         let plan = &self.job.plan;
         plan.nodes[..plan.sources.len()].iter().map(|source| source.metrics.rows_in.get()).sum()
@@ -26,15 +59,12 @@ impl Summary {
 
     /// The totals, on one line.
     pub fn headline(&self) -> String {
-        let dead_letters = self.job.outputs.dead_letters.iter().map(Counter::get).sum();
-        let rows = self.rows_written.iter().map(Counter::get).sum::<u64>()
-            - self.rows_written[DEAD_LETTERS].get();
         let (name, events) = (&self.job.plan.manifest.name, self.events_read());
         format!(
             "{name}: {} read, {} written, {}",
             counted(events, "event"),
-            counted(rows, "row"),
-            counted(dead_letters, "dead letter")
+            counted(self.rows_written(), "row"),
+            counted(self.dead_letters(), "dead letter")
         )
     }
 }
@@ -56,26 +86,19 @@ impl fmt::Display for Summary {
                 .map(|(rows, how)| format!("{} {how}", count(rows)));
             let custom = metrics.custom.lock();
             let notes: Vec<_> = dropped
-                .chain(custom.iter().map(|(name, value)| format!("{name} = {value}")))
+                .chain(custom.iter().map(|(name, own)| format!("{name} = {}", own.value)))
                 .collect();
             if !notes.is_empty() {
                 write!(out, "\n  stage {name}: {}", notes.join(", "))?;
             }
         }
-        for (table, rows) in plan.tables.iter().zip(&*self.rows_written).skip(DEAD_LETTERS + 1) {
-            write!(
-                out,
-                "\n  table {}: {}",
-                table.target.folder.location,
-                counted(rows.get(), "row")
-            )?;
+        for (table, rows) in self.tables() {
+            write!(out, "\n  table {table}: {}", counted(rows, "row"))?;
         }
-        let kinds = Kind::ALL
-            .iter()
-            .zip(&self.job.outputs.dead_letters)
-            .filter(|(_, letters)| letters.get() > 0);
+        let kinds = Kind::ALL.into_iter().map(|kind| (kind, self.dead_letters_of(kind)));
         let kinds: Vec<_> = kinds
-            .map(|(kind, letters)| format!("{} {}", count(letters.get()), kind.name()))
+            .filter(|(_, letters)| *letters > 0)
+            .map(|(kind, letters)| format!("{} {}", count(letters), kind.name()))
             .collect();
         if !kinds.is_empty() {
             write!(

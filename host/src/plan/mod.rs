@@ -3,6 +3,7 @@
 //! Planning reads no event and writes nothing, so it is all that `weir check` does.
 
 mod order;
+mod part;
 mod sinks;
 mod stages;
 mod time;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
+pub use part::{Part, Section};
 pub use sinks::DEAD_LETTERS;
 pub use time::{Clock, Domain};
 

@@ -87,13 +87,18 @@ impl Endpoint {
         prepare().map_err(|why: String| Error::Denied(format!("endpoint {:?}: {why}", self.name)))
     }
 
-    /// Gives the first answer that is final, or else the last one.
-    pub(super) async fn send(&self, request: Prepared) -> Result<Response, Error> {
+    /// Gives the first answer that is final, or else the last one. `count` is told the status of each.
+    pub(super) async fn send(
+        &self,
+        request: Prepared,
+        count: impl Fn(Option<u16>),
+    ) -> Result<Response, Error> {
         let mut attempt = 0;
         loop {
             self.pacing.wait_for_turn().await;
             self.budget.http.wait(&self.name).await;
             let (reply, retry_after) = self.attempt(&request).await;
+            count(reply.as_ref().ok().map(|response| response.status));
             let may_pass = match &reply {
                 Ok(response) => matches!(response.status, 408 | 429 | 500 | 502..=599),
                 Err(error) => matches!(error, Error::Unavailable(_)),

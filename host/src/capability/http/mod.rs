@@ -13,6 +13,7 @@ use endpoint::Endpoint;
 
 use crate::error::Usage;
 use crate::manifest::{Manifest, Stage};
+use crate::metrics::Tally;
 use crate::suggest;
 use crate::terminal::shorten;
 
@@ -53,6 +54,8 @@ impl Endpoints {
 
 pub struct Http {
     granted: IndexMap<String, Arc<Endpoint>>,
+    /// Every request sent, retries too, by its endpoint and the status of the reply if one came.
+    pub requests: Tally<(String, Option<u16>)>,
 }
 
 impl Http {
@@ -70,7 +73,8 @@ impl Http {
             })?;
             Ok((wanted.clone(), endpoint.clone()))
         };
-        Ok(Self { granted: stage.allow.http.0.iter().map(grant).collect::<Result<_, Usage>>()? })
+        let granted = stage.allow.http.0.iter().map(grant).collect::<Result<_, Usage>>()?;
+        Ok(Self { granted, requests: Tally::default() })
     }
 
     fn endpoint(&self, name: &str) -> Result<&Endpoint, Error> {
@@ -104,7 +108,8 @@ impl Http {
                 )));
             }
             let endpoint = self.endpoint(&request.endpoint)?;
-            endpoint.send(endpoint.prepare(&request)?).await
+            let count = |status| self.requests.add_one((request.endpoint.clone(), status));
+            endpoint.send(endpoint.prepare(&request)?, count).await
         };
         let mut total_bytes = 0;
         let within_budget = |reply: Result<Response, Error>| {

@@ -1,5 +1,0 @@
-//! Routes.
-
-pub(super) fn routes() -> super::Routes {
-    axum::Router::new()
-}

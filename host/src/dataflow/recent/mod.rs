@@ -1,0 +1,19 @@
+//! A small sample of what a run gave lately, for people to look at. It may be ahead of the commits.
+
+mod letters;
+mod rows;
+mod verdicts;
+
+pub use letters::{Letter, RecentLetters};
+pub use rows::{RecentRows, Row};
+pub use verdicts::{Judge, Point, RecentVerdicts};
+
+/// A longer value is cut.
+const MOST_VALUE_BYTES: usize = 256;
+
+#[derive(Default)]
+pub struct Recent {
+    pub rows: RecentRows,
+    pub letters: RecentLetters,
+    pub verdicts: RecentVerdicts,
+}

@@ -1,4 +1,0 @@
-//! How a pipeline's figures have moved.
-
-#[derive(Default)]
-pub struct History {}

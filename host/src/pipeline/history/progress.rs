@@ -1,0 +1,96 @@
+//! What one epoch did.
+
+use std::time::{Duration, Instant};
+
+use crate::batch::render;
+use crate::dataflow::{EpochEnd, Job, NO_TIME};
+use crate::plan::DEAD_LETTERS;
+use crate::sink::Staged;
+
+/// Measures each epoch from the end of the one before.
+pub struct Meter {
+    last_end: Instant,
+    last_lag: Option<u64>,
+}
+
+pub struct Progress {
+    pub epoch: u64,
+    pub duration: Duration,
+    pub events: u64,
+    /// The events that reached the sources meanwhile: those read, and what the lag grew by.
+    pub arrivals: u64,
+    pub lag: Option<u64>,
+    /// The least of them all.
+    pub watermark: Option<i64>,
+    /// `None` if there was nothing to store.
+    pub commit: Option<Duration>,
+    rows_written: u64,
+    dead_letters: u64,
+    malformed: u64,
+    ended: Instant,
+}
+
+impl Meter {
+    pub fn new() -> Self {
+        Self { last_end: Instant::now(), last_lag: None }
+    }
+
+    pub fn measure(&mut self, job: &Job, end: &EpochEnd) -> Progress {
+        let (ended, lag) = (Instant::now(), job.plan.lag());
+        let events = end.lanes.iter().map(|lane| lane.events).sum();
+        let arrivals = match (self.last_lag, lag) {
+            (Some(before), Some(after)) => after.saturating_add(events).saturating_sub(before),
+            _ => events,
+        };
+        let duration = ended - self.last_end;
+        (self.last_end, self.last_lag) = (ended, lag);
+        Progress {
+            epoch: end.epoch,
+            duration,
+            events,
+            arrivals,
+            lag,
+            watermark: end.watermarks.iter().copied().filter(|time| *time > NO_TIME).min(),
+            commit: None,
+            rows_written: 0,
+            dead_letters: 0,
+            malformed: job.outputs.take_malformed_count(end.epoch),
+            ended,
+        }
+    }
+}
+
+impl Progress {
+    /// `staged` is in the order of the plan's tables.
+    pub fn note_commit(&mut self, staged: &[Staged]) {
+        self.commit = Some(self.ended.elapsed());
+        self.dead_letters = staged[DEAD_LETTERS].rows as u64;
+        self.rows_written = staged[DEAD_LETTERS + 1..].iter().map(|it| it.rows as u64).sum();
+    }
+
+    /// Writes the progress record, unless the epoch did nothing. Users' queries name these fields.
+    pub fn log(&self, state_bytes: u64) {
+        let Some(commit) = self.commit else { return };
+        tracing::info!(
+            target: "weir_host::progress",
+            epoch = self.epoch,
+            events = self.events,
+            rows_written = self.rows_written,
+            dead_letters = self.dead_letters,
+            malformed = self.malformed,
+            input_rows_per_second = per_second(self.arrivals, self.duration),
+            processed_rows_per_second = per_second(self.events, self.duration),
+            duration_ms = self.duration.as_millis() as u64,
+            commit_ms = commit.as_millis() as u64,
+            lag = self.lag,
+            state_bytes,
+            watermark = self.watermark.map(render::time),
+            "progress"
+        );
+    }
+}
+
+/// To two decimal places.
+pub fn per_second(events: u64, duration: Duration) -> f64 {
+    (100.0 * events as f64 / duration.as_secs_f64().max(1e-6)).round() / 100.0
+}
