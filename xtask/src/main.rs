@@ -10,6 +10,7 @@ mod install;
 mod peers;
 mod plugins;
 mod shell;
+#[path = "../../host/src/authoring/rust/toolchain.rs"]
 mod toolchain;
 mod workspace;
 

@@ -8,6 +8,7 @@ use anyhow::Result;
 use comfy_table::{Cell, CellAlignment, Table, presets};
 use deltalake::arrow::array::ArrayRef;
 use parking_lot::Mutex;
+use tokio_util::sync::CancellationToken;
 
 use crate::batch::{Batch, Schema, render};
 use crate::manifest::Format;
@@ -23,11 +24,13 @@ pub struct Printer {
     names: Vec<String>,
     /// Held while printing, so that two workers' rows do not mix.
     has_printed: Mutex<bool>,
+    /// How many more rows of batches may be printed, and what to cancel after the last.
+    limit: Option<(Mutex<usize>, CancellationToken)>,
 }
 
 impl Printer {
     pub fn new(format: Format, names: Vec<String>) -> Self {
-        Self { format, names, has_printed: Mutex::new(false) }
+        Self { format, names, has_printed: Mutex::new(false), limit: None }
     }
 
     /// A printer for [`Printer::print_batch`].
@@ -36,10 +39,26 @@ impl Printer {
         Self::new(format, schema.names().chain(is_delete).map(str::to_owned).collect())
     }
 
+    pub fn stop_after(&mut self, rows: usize, stop: CancellationToken) {
+        self.limit = Some((Mutex::new(rows), stop));
+    }
+
     pub fn print_batch(&self, batch: &Batch) -> Result<()> {
+        let mut rows = batch.rows;
+        if let Some((left, stop)) = &self.limit {
+            let mut left = left.lock();
+            rows = rows.min(*left);
+            *left -= rows;
+            if *left == 0 {
+                stop.cancel();
+            }
+        }
+        if rows == 0 {
+            return Ok(());
+        }
         let columns =
             batch.columns.iter().cloned().chain([Arc::new(batch.delete_flags()) as ArrayRef]);
-        self.print(&columns.take(self.names.len()).collect::<Vec<_>>(), batch.rows)
+        self.print(&columns.take(self.names.len()).collect::<Vec<_>>(), rows)
     }
 
     /// A table is drawn whole for each call; CSV has its header once.

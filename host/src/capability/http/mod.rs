@@ -52,10 +52,15 @@ impl Endpoints {
     }
 }
 
+/// Answers a request in place of the network.
+pub type Canned = Box<dyn Fn(&Request) -> Result<Response, Error> + Send + Sync>;
+
 pub struct Http {
     granted: IndexMap<String, Arc<Endpoint>>,
     /// Every request sent, retries too, by its endpoint and the status of the reply if one came.
     pub requests: Tally<(String, Option<u16>)>,
+    /// Set by `weir test`. A request is checked as ever, and then not sent.
+    pub canned: Option<Canned>,
 }
 
 impl Http {
@@ -74,7 +79,7 @@ impl Http {
             Ok((wanted.clone(), endpoint.clone()))
         };
         let granted = stage.allow.http.0.iter().map(grant).collect::<Result<_, Usage>>()?;
-        Ok(Self { granted, requests: Tally::default() })
+        Ok(Self { granted, requests: Tally::default(), canned: None })
     }
 
     fn endpoint(&self, name: &str) -> Result<&Endpoint, Error> {
@@ -109,7 +114,11 @@ impl Http {
             }
             let endpoint = self.endpoint(&request.endpoint)?;
             let count = |status| self.requests.add_one((request.endpoint.clone(), status));
-            endpoint.send(endpoint.prepare(&request)?, count).await
+            let prepared = endpoint.prepare(&request)?;
+            match &self.canned {
+                Some(answer) => answer(&request),
+                None => endpoint.send(prepared, count).await,
+            }
         };
         let mut total_bytes = 0;
         let within_budget = |reply: Result<Response, Error>| {
