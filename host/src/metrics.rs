@@ -78,19 +78,30 @@ impl Stopwatch {
     }
 }
 
+/// How many events of a partition follow a position, if it can tell.
+pub enum Backlog {
+    Fixed(Option<u64>),
+    /// It is worked out when it is read, so it grows even while the workers are held up.
+    Growing(Box<dyn Fn() -> Option<u64> + Send>),
+}
+
 /// How many events of a source are still to be read. Each worker tells of its own partitions.
-#[derive(Debug, Default)]
-pub struct Lag(Mutex<BTreeMap<usize, Option<u64>>>);
+#[derive(Default)]
+pub struct Lag(Mutex<BTreeMap<usize, Vec<Backlog>>>);
 
 impl Lag {
-    pub fn set(&self, worker: usize, events: Option<u64>) {
-        self.0.lock().insert(worker, events);
+    pub fn set(&self, worker: usize, partitions: Vec<Backlog>) {
+        self.0.lock().insert(worker, partitions);
     }
 
     /// `None` unless every partition can tell.
     pub fn get(&self) -> Option<u64> {
         let workers = self.0.lock();
-        workers.values().copied().sum::<Option<u64>>().filter(|_| !workers.is_empty())
+        let add = |sum: u64, backlog: &Backlog| match backlog {
+            Backlog::Fixed(events) => Some(sum.saturating_add((*events)?)),
+            Backlog::Growing(events) => Some(sum.saturating_add(events()?)),
+        };
+        workers.values().flatten().try_fold(0, add).filter(|_| !workers.is_empty())
     }
 }
 
@@ -104,7 +115,7 @@ pub struct Custom {
 /// The counts of one node of a plan, over all workers.
 ///
 /// Once a stage is done with its rows in, each has been `accepted`, `filtered` or `refused`.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct NodeMetrics {
     pub rows_in: Counter,
     pub rows_out: Counter,

@@ -62,7 +62,8 @@ fn orders_and_payments() -> Project {
     let (late, broken, last) = (event(1000, 0), "{broken\n", event(3000, 3000));
     let (early, timeless) = ("{\"id\":1001,\"at\":\"2999-01-01T00:00:00Z\"}\n", "{\"id\":1002}\n");
     let orders: String = (0..600).map(|id| event(id, id)).collect();
-    project.write("orders.jsonl", [&*orders, &late, &late, broken, early, timeless, &last].concat());
+    project
+        .write("orders.jsonl", [&*orders, &late, &late, broken, early, timeless, &last].concat());
     let payments: String = (0..600).step_by(3).map(|id| event(id, id)).collect();
     project.write("payments.jsonl", [&*payments, &late, broken, broken, &last].concat());
     project
@@ -109,7 +110,8 @@ fn each_stages_rows_in_are_accounted_for() {
     assert_eq!(metrics.count("weir_stage_rows_unmatched_total", "stage=paid"), 502 - 2 * 101);
 
     assert_dead_letters_match_the_table(&metrics, &project);
-    let of_order = |kind| metrics.count("weir_dead_letters_total", &format!("stage=order,kind={kind}"));
+    let of_order =
+        |kind| metrics.count("weir_dead_letters_total", &format!("stage=order,kind={kind}"));
     assert_eq!(["malformed", "late", "early", "trap"].map(of_order), [2, 2, 1, 0]);
     for sink in ["paid", "minutes"] {
         let (rows, table) = (project.rows(sink).len(), project.path("out").join(sink));
@@ -147,7 +149,8 @@ fn traps_http_requests_and_a_plugins_own_counts_are_there() {
     ));
     project.write("asked.jsonl", "skip\nskip\npanic\nnonsense\nlog 0\n");
     let weir = Watched::run(&project);
-    let written = |rows| move |it: &Metrics| it.find("weir_table_rows_written_total", "") == Some(rows);
+    let written =
+        |rows| move |it: &Metrics| it.find("weir_table_rows_written_total", "") == Some(rows);
     weir.metrics_when("the trap is behind it", written(1.0));
     project.append("asked.jsonl", "count 2\ncount 1\nhttp-many api 3\n");
     let metrics = weir.metrics_when("all is committed", written(4.0));

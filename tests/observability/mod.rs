@@ -80,7 +80,8 @@ impl Metrics {
     fn parse(text: &str) -> Self {
         let sample = |line: &str| {
             let (series, value) = line.rsplit_once(' ').unwrap();
-            let (name, labels) = series.trim_end_matches('}').split_once('{').unwrap_or((series, ""));
+            let (name, labels) =
+                series.trim_end_matches('}').split_once('{').unwrap_or((series, ""));
             (name.to_owned(), pairs(labels), value.parse().unwrap())
         };
         let samples: Vec<_> = text.lines().filter(|it| !it.starts_with('#')).map(sample).collect();

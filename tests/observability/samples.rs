@@ -28,7 +28,10 @@ const VERDICTS: &str = r#"
 
 fn verdict(sensor: &str, day: u64, is_anomaly: bool) -> String {
     let date = (chrono::DateTime::UNIX_EPOCH.date_naive() + chrono::Days::new(day)).to_string();
-    format!("{}\n", json!({ "sensor": sensor, "day": date, "level": day, "is_anomaly": is_anomaly }))
+    format!(
+        "{}\n",
+        json!({ "sensor": sensor, "day": date, "level": day, "is_anomaly": is_anomaly })
+    )
 }
 
 fn watch(events: &str) -> (Project, Watched) {

@@ -229,7 +229,8 @@ impl Feed {
         let plan = &self.job.plan;
         for (source, node) in plan.nodes[..plan.sources.len()].iter().enumerate() {
             let lanes = self.lanes.iter().filter(|lane| lane.source == source);
-            node.metrics.lag.set(self.worker, lanes.map(|lane| lane.partition.backlog()).sum());
+            let backlogs = lanes.map(|lane| lane.partition.watch_backlog());
+            node.metrics.lag.set(self.worker, backlogs.collect());
         }
     }
 

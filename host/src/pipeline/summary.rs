@@ -53,8 +53,7 @@ impl Summary {
     }
 
     pub fn events_read(&self) -> u64 {
-        let plan = &self.job.plan;
-        plan.nodes[..plan.sources.len()].iter().map(|source| source.metrics.rows_in.get()).sum()
+        self.plan().events_read()
     }
 
     /// The totals, on one line.

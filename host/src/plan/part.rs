@@ -53,6 +53,10 @@ impl Plan {
         parts.into_iter().map(|((section, name), nodes)| Part { section, name, nodes }).collect()
     }
 
+    pub fn events_read(&self) -> u64 {
+        self.nodes[..self.sources.len()].iter().map(|source| source.metrics.rows_in.get()).sum()
+    }
+
     /// Over the sources that can tell theirs.
     pub fn lag(&self) -> Option<u64> {
         self.nodes.iter().filter_map(|node| node.metrics.lag.get()).reduce(u64::saturating_add)

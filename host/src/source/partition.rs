@@ -12,6 +12,7 @@ use super::eventhubs::HubPosition;
 use super::file::FilePosition;
 use crate::batch::Batch;
 use crate::manifest::Start;
+use crate::metrics::Backlog;
 
 /// A set of partitions that may grow while the pipeline runs.
 #[async_trait]
@@ -38,6 +39,11 @@ pub trait Partition: Send {
 
     /// How many events follow the position, where the source can tell.
     fn backlog(&self) -> Option<u64>;
+
+    /// The same, for another thread to read later.
+    fn watch_backlog(&self) -> Backlog {
+        Backlog::Fixed(self.backlog())
+    }
 }
 
 /// The size that sources aim for, so that a batch stays in the processor's cache.

@@ -8,12 +8,14 @@ use std::collections::{HashMap, VecDeque};
 use parking_lot::Mutex;
 use serde::Serialize;
 
-use super::MOST_VALUE_BYTES;
-use crate::batch::{Batch, render};
-use crate::terminal::shorten;
+use super::short_text;
+use crate::batch::Batch;
 
 const MOST_ROWS: usize = 20;
 const MOST_COLUMNS: usize = 64;
+
+/// A slice keeps the whole of its batch alive. Past this much, slices become text at once.
+const MOST_HELD_BYTES: usize = 4 << 20;
 
 /// By the sink's node.
 #[derive(Default)]
@@ -23,7 +25,8 @@ pub struct RecentRows(Mutex<HashMap<usize, Tail>>);
 #[derive(Default)]
 struct Tail {
     rendered: VecDeque<Row>,
-    slices: VecDeque<Batch>,
+    /// Each with the bytes that it keeps alive.
+    slices: VecDeque<(Batch, usize)>,
 }
 
 #[derive(Clone, Serialize)]
@@ -43,15 +46,19 @@ impl RecentRows {
             columns: columns.map(|column| column.slice(first, rows)).collect(),
             deletes: batch.deletes.as_ref().map(|deletes| deletes.slice(first, rows)),
         };
+        let bytes = slice.bytes();
         let mut tails = self.0.lock();
-        let slices = &mut tails.entry(sink).or_default().slices;
-        slices.push_back(slice);
-        while slices.iter().skip(1).map(|slice| slice.rows).sum::<usize>() >= MOST_ROWS {
-            slices.pop_front();
+        let tail = tails.entry(sink).or_default();
+        tail.slices.push_back((slice, bytes));
+        while tail.slices.iter().skip(1).map(|(slice, _)| slice.rows).sum::<usize>() >= MOST_ROWS {
+            tail.slices.pop_front();
+        }
+        if tail.slices.iter().map(|(_, bytes)| bytes).sum::<usize>() > MOST_HELD_BYTES {
+            tail.render();
         }
     }
 
-    /// Lets go of the batches, since a slice keeps the whole of one alive.
+    /// Lets go of the batches, so that an idle pipeline holds none.
     pub fn settle(&self) {
         self.0.lock().values_mut().for_each(Tail::render);
     }
@@ -67,10 +74,9 @@ impl RecentRows {
 
 impl Tail {
     fn render(&mut self) {
-        for slice in self.slices.drain(..) {
+        for (slice, _) in self.slices.drain(..) {
             self.rendered.extend((0..slice.rows).map(|row| {
-                let texts = slice.columns.iter().map(|column| render::text(column, row));
-                let values = texts.map(|text| Some(shorten(&text?, MOST_VALUE_BYTES).into_owned()));
+                let values = slice.columns.iter().map(|column| short_text(column, row));
                 Row { values: values.collect(), is_delete: slice.is_delete(row) }
             }));
         }

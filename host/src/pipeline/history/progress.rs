@@ -10,14 +10,15 @@ use crate::sink::Staged;
 /// Measures each epoch from the end of the one before.
 pub struct Meter {
     last_end: Instant,
-    last_lag: Option<u64>,
+    /// The events that had reached the sources by then, read or not.
+    arrived: Option<u64>,
 }
 
 pub struct Progress {
     pub epoch: u64,
     pub duration: Duration,
     pub events: u64,
-    /// The events that reached the sources meanwhile: those read, and what the lag grew by.
+    /// The events that reached the sources meanwhile. Where the lag is unknown, those read.
     pub arrivals: u64,
     pub lag: Option<u64>,
     /// The least of them all.
@@ -32,18 +33,18 @@ pub struct Progress {
 
 impl Meter {
     pub fn new() -> Self {
-        Self { last_end: Instant::now(), last_lag: None }
+        Self { last_end: Instant::now(), arrived: None }
     }
 
     pub fn measure(&mut self, job: &Job, end: &EpochEnd) -> Progress {
         let (ended, lag) = (Instant::now(), job.plan.lag());
         let events = end.lanes.iter().map(|lane| lane.events).sum();
-        let arrivals = match (self.last_lag, lag) {
-            (Some(before), Some(after)) => after.saturating_add(events).saturating_sub(before),
-            _ => events,
-        };
+        // The next epoch is already reading, which moves events from the lag to the count.
+        let arrived = lag.map(|lag| lag.saturating_add(job.plan.events_read()));
+        let arrived = arrived.map(|now| now.max(self.arrived.unwrap_or_default()));
+        let arrivals = arrived.zip(self.arrived).map_or(events, |(now, before)| now - before);
         let duration = ended - self.last_end;
-        (self.last_end, self.last_lag) = (ended, lag);
+        (self.last_end, self.arrived) = (ended, arrived);
         Progress {
             epoch: end.epoch,
             duration,

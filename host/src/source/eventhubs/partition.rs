@@ -10,6 +10,7 @@ use tokio_util::task::AbortOnDropHandle;
 use super::position::HubPosition;
 use super::queue::{Entry, Item, Outlook, Taken};
 use super::reader::{self, Assignment};
+use crate::metrics::Backlog;
 use crate::source::envelope::EventsBuilder;
 use crate::source::partition::{Partition, Position, Read};
 
@@ -74,8 +75,17 @@ impl Partition for HubPartition {
     }
 
     fn backlog(&self) -> Option<u64> {
-        let head = self.assignment.queue.head()?;
-        let next = self.position.next.unwrap_or(head.begin.max(0));
-        Some(head.end.saturating_sub(next).max(0).cast_unsigned())
+        backlog(&self.assignment, self.position)
     }
+
+    fn watch_backlog(&self) -> Backlog {
+        let (assignment, position) = (Arc::downgrade(&self.assignment), self.position);
+        Backlog::Growing(Box::new(move || backlog(&*assignment.upgrade()?, position)))
+    }
+}
+
+fn backlog(assignment: &Assignment, position: HubPosition) -> Option<u64> {
+    let head = assignment.queue.head()?;
+    let next = position.next.unwrap_or(head.begin.max(0));
+    Some(head.end.saturating_sub(next).max(0).cast_unsigned())
 }

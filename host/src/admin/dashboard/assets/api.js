@@ -122,17 +122,14 @@ export function setToken(token) {
   else sessionStorage.setItem(TOKEN, token);
 }
 
-/**
- * @param {string} method
- * @param {string} path Relative to the page, which a proxy may serve under a prefix.
- */
-async function send(method, path) {
+/** @param {string} path Relative to the page, which a proxy may serve under a prefix. */
+async function get(path) {
   const token = sessionStorage.getItem(TOKEN);
   const headers = new Headers(token === null ? {} : { Authorization: `Bearer ${token}` });
   const signal = AbortSignal.timeout(PATIENCE_MS);
-  const response = await fetch(path, { method, headers, signal, cache: "no-store" });
+  const response = await fetch(path, { headers, signal, cache: "no-store" });
   if (!response.ok) throw new Refusal(response.status);
-  return response;
+  return response.json();
 }
 
 /** @typedef {{ tenant: string, name: string }} Address */
@@ -143,8 +140,8 @@ export function pathOf({ tenant, name }) {
 }
 
 /** @returns {Promise<Listed[]>} */
-export async function listPipelines() {
-  return (await send("GET", "dashboard/pipelines")).json();
+export function listPipelines() {
+  return get("dashboard/pipelines");
 }
 
 /**
@@ -152,7 +149,7 @@ export async function listPipelines() {
  * @param {Map<string, string>} series For each stage, the id of the series to send.
  * @returns {Promise<Pipeline>}
  */
-export async function readPipeline(address, series) {
+export function readPipeline(address, series) {
   const query = new URLSearchParams([...series]);
-  return (await send("GET", `dashboard/pipelines/${pathOf(address)}?${query}`)).json();
+  return get(`dashboard/pipelines/${pathOf(address)}?${query}`);
 }

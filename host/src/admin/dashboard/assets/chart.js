@@ -76,8 +76,10 @@ function runs(...series) {
 function shapes({ times, lines, band }, x, y) {
   const trace = (/** @type {number[]} */ run, /** @type {Values} */ values) =>
     run.map((index) => `${along(x, times[index])},${100 - along(y, values[index] ?? 0)}`).join(" ");
-  const between = (/** @type {Values} */ lower, /** @type {Values} */ upper) =>
+  /** @type {(lower: Values, upper: Values, isWanted?: (run: number[]) => boolean) => string} */
+  const between = (lower, upper, isWanted = () => true) =>
     runs(lower, upper)
+      .filter(isWanted)
       .map((run) => `M${trace(run, upper)} ${trace([...run].reverse(), lower)}Z`)
       .join("");
   // The empty step at its end makes a lone point show as a dot.
@@ -90,6 +92,7 @@ function shapes({ times, lines, band }, x, y) {
     "svg",
     { viewBox: "0 0 100 100", preserveAspectRatio: "none" },
     band && svg("path", { class: "band", d: between(...band) }),
+    band && svg("path", { class: "band lone", d: between(...band, (run) => run.length === 1) }),
     lines.flatMap(({ style, values, filled }) => [
       filled && svg("path", { class: `area ${style}`, d: between(zeros, values) }),
       svg("path", { class: `line ${style}`, d: stroke(values) }),

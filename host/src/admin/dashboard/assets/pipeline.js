@@ -43,7 +43,7 @@ function trouble({ status, cause, refused_change, history, now, run }) {
   if (status !== "running" || !run) return null;
   const since = Math.max(history.at(-1)?.at ?? 0, now - run.age_ms);
   if (now - since < 2 * run.trigger_ms + OVERDUE_MS) return null;
-  const advice = "A plugin or a table is holding it up, and lag is not measured meanwhile. The log may say why.";
+  const advice = "A plugin or a table is holding it up. The log may say why.";
   return banner("warn", `No epoch has ended since ${dateAndTime(since)}`, h("p", {}, advice));
 }
 
