@@ -4,7 +4,7 @@ use crate::bindings::wit;
 use crate::bitmap::{self, Exceptions};
 use crate::{Column, ColumnBuilder, Result, Schema, Value};
 
-/// Some rows, with one column for each field of their schema.
+/// Some rows, with one column for each field of their schema. [`Column`] has an example.
 #[derive(Clone, Debug)]
 pub struct Batch {
     rows: usize,
@@ -46,6 +46,17 @@ impl Batch {
 }
 
 /// A batch that is being written, a row at a time.
+///
+/// ```
+/// use weir_sdk::{BatchBuilder, DataType, Field, Schema, Value};
+///
+/// let mut schema = Schema::new([Field::new("id", DataType::Int), Field::new("tip", DataType::Float)]);
+/// schema.change_key = Some(vec!["id".into()]);
+/// let mut batch = BatchBuilder::new(&schema, 2);
+/// batch.push([Value::Int(1), Value::Float(2.5)]);
+/// batch.push_delete([Value::Int(2)]);
+/// assert_eq!(batch.rows(), 2);
+/// ```
 pub struct BatchBuilder {
     rows: usize,
     columns: Vec<ColumnBuilder>,

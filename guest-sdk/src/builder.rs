@@ -5,6 +5,17 @@ use crate::bitmap::Exceptions;
 use crate::{DataType, Value};
 
 /// A column that is being written, a value at a time.
+///
+/// ```
+/// use weir_sdk::{ColumnBuilder, DataType, Value};
+///
+/// let mut names = ColumnBuilder::new(DataType::Text, 2);
+/// names.push(Value::Text("Soho"));
+/// names.push(Value::Null);
+/// assert_eq!(names.len(), 2);
+/// names.truncate(0);
+/// assert!(names.is_empty());
+/// ```
 pub struct ColumnBuilder {
     data_type: DataType,
     values: Values,

@@ -4,6 +4,49 @@ use crate::bindings::wit;
 use crate::{DataType, Result, Value, bitmap};
 
 /// The values of one field, one a row.
+///
+/// ```
+/// use weir_sdk::testing::Stage;
+/// use weir_sdk::{DataType, Field, Input, NoConfig, Output, Result, Schema, Setup, Transform, Value};
+///
+/// struct Double { column: usize }
+///
+/// impl Transform for Double {
+///     type Config = NoConfig;
+///
+///     fn open(_: NoConfig, setup: &mut Setup) -> Result<(Self, Schema)> {
+///         let column = setup.input()?.read_as("x", &[DataType::Float])?;
+///         Ok((Self { column }, Schema::new([Field::new("twice", DataType::Float)])))
+///     }
+///
+///     fn process(&mut self, input: &Input, output: &mut Output) -> Result<()> {
+///         let column = input.batch.column(self.column);
+///         // With no nulls, this is a loop that the compiler vectorises.
+///         if let Some(floats) = column.floats() {
+///             output.column(floats.iter().map(|x| x * 2.0).collect::<Vec<_>>());
+///             return Ok(());
+///         }
+///         let mut doubled = Vec::new();
+///         for row in 0..input.batch.rows() {
+///             match column.get(row).number() {
+///                 Some(x) => doubled.push(x * 2.0),
+///                 None => output.refuse(row, "x is null"),
+///             }
+///         }
+///         output.column(doubled);
+///         Ok(())
+///     }
+/// }
+///
+/// let numbers = Schema::new([Field::new("x", DataType::Float)]);
+/// let mut plugin = Stage::new("{}").input("numbers", numbers).transform::<Double>()?;
+/// assert_eq!(plugin.process(0, [[Value::Float(4.0)]])?.rows(), [[Value::Float(8.0)]]);
+///
+/// let outcome = plugin.process(0, [[Value::Null], [Value::Float(1.5)]])?;
+/// assert_eq!(outcome.rows(), [[Value::Float(3.0)]]);
+/// assert_eq!(outcome.refusals, [(0, "x is null".to_owned())]);
+/// # Ok::<(), weir_sdk::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Column {
     values: Values,

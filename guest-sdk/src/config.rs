@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_path_to_error::Segment;
 
 use crate::{Error, Result, bail};
@@ -75,6 +75,7 @@ pub fn hint<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> String
 /// ```
 /// let length: weir_sdk::Duration = "90s".parse()?;
 /// assert_eq!(length.micros(), 90_000_000);
+/// assert_eq!(length, weir_sdk::Duration::from_secs(90));
 /// # Ok::<(), weir_sdk::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -92,6 +93,11 @@ const UNITS: [(&str, i64); 5] = [
 const LONGEST: i64 = 36_500 * UNITS[0].1;
 
 impl Duration {
+    /// A length for a config's default.
+    pub const fn from_secs(seconds: u32) -> Self {
+        Self(seconds as i64 * 1_000_000)
+    }
+
     /// The length in microseconds, the unit of timestamps.
     pub fn micros(self) -> i64 {
         self.0
@@ -122,6 +128,12 @@ impl fmt::Display for Duration {
             Some((unit, micros)) => write!(formatter, "{}{unit}", self.0 / micros),
             None => formatter.write_str("0s"),
         }
+    }
+}
+
+impl Serialize for Duration {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
     }
 }
 

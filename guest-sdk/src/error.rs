@@ -48,6 +48,17 @@ impl<E: std::error::Error> From<E> for Error {
 }
 
 /// Returns an [`Error`] with a formatted message.
+///
+/// ```
+/// fn percent(text: &str) -> weir_sdk::Result<u8> {
+///     match text.parse::<u8>()? {
+///         percent @ 0..=100 => Ok(percent),
+///         other => weir_sdk::bail!("{other} is over 100"),
+///     }
+/// }
+/// assert_eq!(percent("101").unwrap_err().to_string(), "101 is over 100");
+/// assert!(percent("many").is_err());
+/// ```
 #[macro_export]
 macro_rules! bail {
     ($($format:tt)+) => {

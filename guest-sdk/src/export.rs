@@ -10,6 +10,34 @@ use crate::{Result, log};
 /// It is `fn(In) -> Result<Out>`, or `fn(&Config, In) -> Result<Out>`. `In` is a
 /// [`Row`](trait@crate::Row). `Out` is a row, an `Option` of one to filter, or a `Vec` to split.
 /// An error sends the row to the dead letters.
+///
+/// ```
+/// use weir_sdk::{Result, Row};
+///
+/// #[derive(serde::Deserialize, schemars::JsonSchema)]
+/// #[serde(deny_unknown_fields)]
+/// struct Config {
+///     /// Shorter words are dropped.
+///     shortest: usize,
+/// }
+///
+/// #[derive(Row, Debug, PartialEq)]
+/// struct Text { text: String }
+///
+/// fn words(config: &Config, row: Text) -> Result<Vec<Text>> {
+///     let words = row.text.split(' ').filter(|word| word.len() >= config.shortest);
+///     Ok(words.map(|word| Text { text: word.into() }).collect())
+/// }
+/// weir_sdk::export_rows!(words);
+/// # fn main() -> Result<()> {
+///
+/// let stage = weir_sdk::testing::Stage::new(r#"{ "shortest": 3 }"#);
+/// let mut plugin = stage.input("lines", weir_sdk::Schema::of::<Text>()).function(words)?;
+/// let outcome = plugin.process(0, [Text { text: "a low dam".into() }.values()])?;
+/// assert_eq!(outcome.structs::<Text>()?, ["low", "dam"].map(|it| Text { text: it.into() }));
+/// # Ok(())
+/// # }
+/// ```
 #[macro_export]
 macro_rules! export_rows {
     ($function:path) => {
@@ -20,7 +48,7 @@ macro_rules! export_rows {
     };
 }
 
-/// Exports a [`Transform`](crate::Transform).
+/// Exports a [`Transform`](crate::Transform), which has an example.
 #[macro_export]
 macro_rules! export_transform {
     ($plugin:ty) => {
@@ -35,7 +63,7 @@ macro_rules! export_transform {
 #[macro_export]
 macro_rules! __export_transform {
     ($config_schema:expr, $open:expr) => {
-        #[allow(unsafe_code, dead_code)]
+        #[allow(dead_code)]
         const _: () = {
             use ::std::result::Result;
             use $crate::__private::{Running, TransformDriver, wit};
@@ -63,11 +91,11 @@ macro_rules! __export_transform {
     };
 }
 
-/// Exports a [`Keyed`](crate::Keyed) plugin.
+/// Exports a [`Keyed`](crate::Keyed) plugin. That trait has an example.
 #[macro_export]
 macro_rules! export_keyed {
     ($plugin:ty) => {
-        #[allow(unsafe_code, dead_code)]
+        #[allow(dead_code)]
         const _: () = {
             use ::std::result::Result;
             use $crate::__private::{KeyedDriver, Running, config_schema, wit};

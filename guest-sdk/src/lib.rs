@@ -3,6 +3,7 @@
 //! The shortest plugin is a function from one row to another:
 //!
 //! ```
+//! # #![forbid(unsafe_code)]
 //! use weir_sdk::{Result, Row};
 //!
 //! #[derive(Row)]

@@ -4,9 +4,27 @@ use std::marker::PhantomData;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Batch, DataType, Error, Port, Result, Value};
+use crate::{Batch, DataType, Emitter, Error, KeyedInput, Port, Result, Value};
 
 /// A struct whose fields are columns. Derive it; each field's type is a [`Cell`].
+///
+/// ```
+/// use weir_sdk::{DataType, Date, Json, Row, Timestamp, Value};
+///
+/// #[derive(Row)]
+/// struct Ride {
+///     #[row(rename = "Pickup Time")]
+///     pickup: Timestamp,
+///     day: Date,
+///     tip: Option<f64>,
+///     extras: Json,
+/// }
+///
+/// assert_eq!(Ride::FIELDS[0], ("Pickup Time", DataType::Timestamp));
+/// let ride = Ride { pickup: Timestamp(5), day: Date(0), tip: None, extras: Json("[]".into()) };
+/// assert!(ride.values().eq([Value::Timestamp(5), Value::Date(0), Value::Null, Value::Json("[]")]));
+/// ```
+#[diagnostic::on_unimplemented(note = "add `#[derive(weir_sdk::Row)]` to the struct")]
 pub trait Row: Sized {
     /// The name and type of each column.
     const FIELDS: &'static [(&'static str, DataType)];
@@ -19,6 +37,7 @@ pub trait Row: Sized {
 }
 
 /// Reads the rows of an input as structs, finding their columns by name.
+/// [`tables`](crate::tables) has an example.
 pub struct RowReader<R> {
     columns: Vec<usize>,
     row: PhantomData<R>,
@@ -38,9 +57,41 @@ impl<R: Row> RowReader<R> {
     pub fn get(&self, batch: &Batch, row: usize) -> Result<R> {
         R::from_values(|field| batch.column(self.columns[field]).get(row))
     }
+
+    /// As [`RowReader::get`], but a row that does not fit goes to the dead letters.
+    pub fn get_or_refuse(&self, input: &KeyedInput, row: usize, out: &mut Emitter) -> Option<R> {
+        self.get(&input.batch, row).map_err(|reason| out.refuse(row, reason)).ok()
+    }
 }
 
 /// A type that a field of a [`Row`] may have. Wrap it in `Option` to allow nulls.
+///
+/// ```
+/// use weir_sdk::{Cell, DataType, Result, Value};
+///
+/// /// An `int` column that must fit a byte.
+/// struct Level(u8);
+///
+/// impl Cell for Level {
+///     const DATA_TYPE: DataType = DataType::Int;
+///
+///     fn read(value: Value<'_>, name: &str) -> Result<Self> {
+///         Ok(Self(i64::read(value, name)?.try_into()?))
+///     }
+///
+///     fn value(&self) -> Value<'_> {
+///         Value::Int(self.0.into())
+///     }
+/// }
+///
+/// assert_eq!(Level::read(Value::Int(3), "level")?.value(), Value::Int(3));
+/// assert!(Level::read(Value::Int(300), "level").is_err());
+/// # Ok::<(), weir_sdk::Error>(())
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "a column cannot be of type `{Self}`",
+    note = "use bool, i64, f64, String, Vec<u8>, Timestamp, Date or Json, or an Option of one"
+)]
 pub trait Cell: Sized {
     /// The type of its column.
     const DATA_TYPE: DataType;

@@ -71,6 +71,17 @@ impl Field {
 }
 
 /// The columns of a stream.
+///
+/// ```
+/// use weir_sdk::{DataType, Field, Row, Schema};
+///
+/// #[derive(Row)]
+/// struct Fare { tip: f64 }
+///
+/// let schema = Schema::new([Field::new("tip", DataType::Float)]);
+/// assert_eq!(schema, Schema::of::<Fare>());
+/// assert_eq!(schema.position("tip"), Some(0));
+/// ```
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Schema {
     /// The columns, in order.

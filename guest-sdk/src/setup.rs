@@ -3,7 +3,7 @@
 use crate::bindings::wit;
 use crate::{DataType, Error, Field, Result, Schema, bail, hint};
 
-/// One of a stage's inputs.
+/// One of a stage's inputs. [`Setup`] has an example.
 pub struct Port {
     name: String,
     schema: Schema,
@@ -77,6 +77,40 @@ impl Port {
 }
 
 /// All that is known before data flows, and the place to declare what the plugin needs.
+///
+/// ```
+/// use weir_sdk::testing::Stage;
+/// use weir_sdk::{DataType, Field, Input, Output, Result, Schema, Setup, Transform};
+///
+/// #[derive(serde::Deserialize, schemars::JsonSchema)]
+/// struct Config { column: String }
+///
+/// /// Keeps one column, which never enters the sandbox.
+/// struct Pick { column: usize }
+///
+/// impl Transform for Pick {
+///     type Config = Config;
+///
+///     fn open(config: Config, setup: &mut Setup) -> Result<(Self, Schema)> {
+///         let input = setup.input()?;
+///         let Some(column) = input.schema().position(&config.column) else {
+///             let names = input.schema().fields.iter().map(|field| field.name.as_str());
+///             return Err(weir_sdk::Error::new(weir_sdk::hint(&config.column, names)).at(["column"]));
+///         };
+///         input.forward_only([column]);
+///         Ok((Self { column }, Schema::new([input.schema().fields[column].clone()])))
+///     }
+///
+///     fn process(&mut self, _: &Input, output: &mut Output) -> Result<()> {
+///         output.forward(self.column);
+///         Ok(())
+///     }
+/// }
+///
+/// let fares = Schema::new([Field::new("tip", DataType::Float)]);
+/// let opened = Stage::new(r#"{ "column": "tips" }"#).input("fares", fares).transform::<Pick>();
+/// assert_eq!(opened.err().unwrap().to_string(), r#"did you mean "tip"?"#);
+/// ```
 pub struct Setup {
     stage: String,
     ports: Vec<Port>,

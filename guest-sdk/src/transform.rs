@@ -48,7 +48,14 @@ use crate::{Batch, BatchBuilder, ColumnBuilder, Result, Schema, Setup, config};
 ///     }
 /// }
 /// weir_sdk::export_transform!(Scale);
-/// # fn main() {}
+/// # fn main() -> Result<()> {
+///
+/// let stage = weir_sdk::testing::Stage::new(r#"{ "column": "miles", "factor": 1.5 }"#);
+/// let rides = Schema::new([Field::new("miles", DataType::Float)]);
+/// let outcome = stage.input("rides", rides).transform::<Scale>()?.process(0, [[Value::Float(2.0)]])?;
+/// assert_eq!(outcome.rows(), [[Value::Float(2.0), Value::Float(3.0)]]);
+/// # Ok(())
+/// # }
 /// ```
 pub trait Transform: Sized + 'static {
     /// The stage's `config`. Give it `#[serde(deny_unknown_fields)]`, so that a typo is an error.
@@ -62,7 +69,7 @@ pub trait Transform: Sized + 'static {
     fn process(&mut self, input: &Input, output: &mut Output) -> Result<()>;
 }
 
-/// A batch given to a [`Transform`].
+/// A batch given to a [`Transform`]. [`Column`](crate::Column) has an example.
 pub struct Input {
     /// Which of the stage's inputs it comes from.
     pub port: usize,
@@ -78,7 +85,8 @@ impl Input {
     }
 }
 
-/// The result of a [`Transform`]. It has one row for each input row, unless it has parents.
+/// The result of a [`Transform`]. It has one row for each input row that is not refused, unless it
+/// has parents. [`Transform`] and [`Column`](crate::Column) have examples.
 #[derive(Default)]
 pub struct Output {
     columns: Vec<wit::Column>,
@@ -106,7 +114,7 @@ impl Output {
     }
 
     /// Says which input row each output row came from, in ascending order. Needed when rows are
-    /// dropped, refused or added.
+    /// dropped or added.
     pub fn parents(&mut self, parents: Vec<u32>) {
         self.parents = Some(parents);
     }
@@ -121,7 +129,11 @@ impl Output {
         self.deletes.add(output_row);
     }
 
-    fn finish(self, input_rows: usize) -> wit::transform::Output {
+    fn finish(mut self, input_rows: usize) -> wit::transform::Output {
+        if self.parents.is_none() && !self.refusals.is_empty() {
+            let is_kept = |row: &u32| self.refusals.binary_search_by_key(row, |it| it.row).is_err();
+            self.parents = Some((0..input_rows as u32).filter(is_kept).collect());
+        }
         let rows = self.parents.as_ref().map_or(input_rows, Vec::len);
         let deletes = self.deletes.into_bitmap(rows, false);
         let batch = wit::Batch { rows: rows as u32, columns: self.columns, deletes };

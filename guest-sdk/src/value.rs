@@ -5,6 +5,14 @@ use std::cmp::Ordering;
 use crate::DataType;
 
 /// One cell of a batch. Text and bytes are borrowed from it.
+///
+/// ```
+/// use weir_sdk::{DataType, Value};
+///
+/// assert_eq!(Value::Int(2).number(), Some(2.0));
+/// assert_eq!(Value::Text("Soho").data_type(), Some(DataType::Text));
+/// assert!(Value::Null.is_null() && Value::Null.order(Value::Int(-1)).is_lt());
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Value<'a> {
     /// No value.

@@ -54,6 +54,7 @@ impl Keyed for Puppet {
             match verb.as_str() {
                 "add" => *state.entry(key, slot, || 0) += number,
                 "timer" => state.entry(key, slot, || 0).set_timer(number),
+                "cancel" => state.get(key, slot).iter_mut().for_each(Entry::cancel_timer),
                 "remove" => drop(state.get(key, slot).map(Entry::remove)),
                 "refuse" => out.refuse(row, "as told"),
                 _ => {
@@ -112,6 +113,11 @@ impl Twin {
                         self.changed.insert(place);
                     }
                 }
+                "cancel" => {
+                    if self.entries.get_mut(&place).and_then(|entry| entry.1.take()).is_some() {
+                        self.changed.insert(place);
+                    }
+                }
                 "remove" => drop(self.entries.remove(&place)),
                 _ => {
                     let found = self.entries.range(place..);
@@ -158,7 +164,7 @@ impl Twin {
 const KEYS: [&str; 3] = ["", "a", "a key that is too long to be kept inline"];
 
 fn lines() -> impl Strategy<Value = Vec<Line>> {
-    let verbs = prop::sample::select(&["add", "timer", "remove", "scan"][..]);
+    let verbs = prop::sample::select(&["add", "timer", "cancel", "remove", "scan"][..]);
     let parts = (verbs, prop::sample::select(&KEYS[..]), -3..4_i64, -5..60_i64);
     let one = parts.prop_map(|(verb, key, slot, number)| line(verb, key, slot, number));
     prop::collection::vec(one, 0..12)

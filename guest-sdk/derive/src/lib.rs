@@ -1,12 +1,15 @@
 //! `#[derive(Row)]`. Use it through `weir_sdk`.
 
+#![deny(missing_docs)]
+
 use proc_macro::TokenStream;
 use quote::quote;
 use syn::ext::IdentExt;
-use syn::{Data, DataStruct, DeriveInput, Error, Fields, parse_macro_input};
+use syn::{Data, DataStruct, DeriveInput, Error, Field, Fields, LitStr, Result, parse_macro_input};
 
-/// Makes a struct a row: each field is the column of the same name.
-#[proc_macro_derive(Row)]
+/// Makes a struct a row: each field is the column of the same name, or the one that
+/// `#[row(rename = "...")]` names.
+#[proc_macro_derive(Row, attributes(row))]
 pub fn derive_row(input: TokenStream) -> TokenStream {
     let input = parse_macro_input!(input as DeriveInput);
     let Data::Struct(DataStruct { fields: Fields::Named(fields), .. }) = &input.data else {
@@ -15,7 +18,10 @@ pub fn derive_row(input: TokenStream) -> TokenStream {
     };
     let row = &input.ident;
     let idents: Vec<_> = fields.named.iter().filter_map(|field| field.ident.as_ref()).collect();
-    let names: Vec<_> = idents.iter().map(|ident| ident.unraw().to_string()).collect();
+    let names = match fields.named.iter().map(column_name).collect::<Result<Vec<_>>>() {
+        Ok(names) => names,
+        Err(error) => return error.to_compile_error().into(),
+    };
     let types = fields.named.iter().map(|field| &field.ty);
     let places: Vec<_> = (0..idents.len()).collect();
     quote! {
@@ -35,4 +41,18 @@ pub fn derive_row(input: TokenStream) -> TokenStream {
         }
     }
     .into()
+}
+
+fn column_name(field: &Field) -> Result<String> {
+    let mut name = field.ident.as_ref().map(|ident| ident.unraw().to_string()).unwrap_or_default();
+    for attribute in field.attrs.iter().filter(|attribute| attribute.path().is_ident("row")) {
+        attribute.parse_nested_meta(|option| {
+            if !option.path.is_ident("rename") {
+                return Err(option.error("the only option is `rename = \"column\"`"));
+            }
+            name = option.value()?.parse::<LitStr>()?.value();
+            Ok(())
+        })?;
+    }
+    Ok(name)
 }

@@ -1,6 +1,17 @@
 //! Reads files in the folders of the stage's `allow.files`.
 //!
 //! A path is an alias, a slash, and a path inside that folder: `geo/zones.shp`.
+//!
+//! ```
+//! use weir_sdk::{files, testing};
+//!
+//! testing::grant_files("project", ".");
+//! assert!(files::list("project")?.contains(&"Cargo.toml".to_owned()));
+//! assert!(files::read("project/Cargo.toml")?.starts_with(b"[package]"));
+//! assert_eq!(files::read_if_present("project/absent")?, None);
+//! assert!(files::read("other/Cargo.toml").is_err());
+//! # Ok::<(), weir_sdk::Error>(())
+//! ```
 
 use super::host;
 use crate::bindings::wit::files::Error as HostError;

@@ -2,6 +2,28 @@
 //!
 //! The host adds the endpoint's secret headers, keeps to its rate, and retries what may pass. A
 //! call may be repeated after a crash.
+//!
+//! ```
+//! use weir_sdk::http::{self, Failure, Request, Response};
+//!
+//! weir_sdk::testing::serve_http(|request| match request.path.as_str() {
+//!     "rates/EUR" => {
+//!         let headers = vec![("etag".into(), "7".into())];
+//!         Ok(Response { status: 200, headers, body: b"1.08".to_vec() })
+//!     }
+//!     "rates" => Ok(Response { status: 403, headers: vec![], body: request.body }),
+//!     _ => Err(Failure::Unavailable("no reply".into())),
+//! });
+//!
+//! let reply = http::send(Request::get("bank", &format!("rates/{}", http::escape("EUR"))))?;
+//! assert_eq!((reply.json::<f64>()?, reply.header("ETag")), (1.08, Some("7")));
+//!
+//! let requests = [Request::post_json("bank", "rates", &[1.1])?, Request::get("bank", "news")];
+//! let replies = http::send_all(requests);
+//! assert!(replies[0].clone()?.json::<[f64; 1]>().is_err());
+//! assert!(matches!(replies[1], Err(Failure::Unavailable(_))));
+//! # Ok::<(), weir_sdk::Error>(())
+//! ```
 
 use std::fmt;
 
@@ -54,6 +76,35 @@ pub struct Response {
     pub headers: Vec<(String, String)>,
     /// May be empty.
     pub body: Vec<u8>,
+}
+
+impl Response {
+    /// The first header with this name, in any case.
+    pub fn header(&self, name: &str) -> Option<&str> {
+        let header = self.headers.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
+        header.map(|(_, value)| value.as_str())
+    }
+
+    /// The body, read as JSON. A status outside 200 to 299 is an error.
+    pub fn json<T: serde::de::DeserializeOwned>(&self) -> crate::Result<T> {
+        if !(200..300).contains(&self.status) {
+            crate::bail!("the reply has the status {}", self.status);
+        }
+        Ok(serde_json::from_slice(&self.body)?)
+    }
+}
+
+/// Makes text one segment of a path, or one value of a query, whatever it holds.
+///
+/// ```
+/// assert_eq!(weir_sdk::http::escape("a/b?c=é"), "a%2Fb%3Fc%3D%C3%A9");
+/// ```
+pub fn escape(text: &str) -> String {
+    let escape = |byte: u8| match byte.is_ascii_alphanumeric() || b"-._~".contains(&byte) {
+        true => char::from(byte).to_string(),
+        false => format!("%{byte:02X}"),
+    };
+    text.bytes().map(escape).collect()
 }
 
 /// Why there is no reply.

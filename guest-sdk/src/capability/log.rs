@@ -1,4 +1,11 @@
 //! Writes to the host's log. The host limits how much.
+//!
+//! `println!` reaches the log only from a plugin that is built for `wasm32-wasip2`.
+//!
+//! ```
+//! weir_sdk::log::warn(format_args!("{} zones have no name", 3));
+//! assert_eq!(weir_sdk::testing::take_logs(), ["3 zones have no name"]);
+//! ```
 
 use std::fmt::Display;
 

@@ -1,4 +1,13 @@
 //! The plugin's own metrics. A name is lower-case letters, digits and `_`.
+//!
+//! ```
+//! use weir_sdk::{metrics, testing};
+//!
+//! metrics::count("misses", 2);
+//! metrics::count("misses", 3);
+//! metrics::gauge("cache_fill", 0.5);
+//! assert_eq!(["misses", "cache_fill"].map(testing::metric), [Some(5.0), Some(0.5)]);
+//! ```
 
 use super::host;
 

@@ -1,4 +1,38 @@
 //! Writes the Delta tables of the stage's `allow.tables`.
+//!
+//! ```
+//! use weir_sdk::tables::Table;
+//! use weir_sdk::testing::{self, Stage};
+//! use weir_sdk::{Input, NoConfig, Output, Result, Row, RowReader, Schema, Setup, Transform};
+//!
+//! #[derive(Row, Debug, PartialEq)]
+//! struct Order { id: i64 }
+//!
+//! /// Passes each order on, and notes it in the table `audit`.
+//! struct Audit { orders: RowReader<Order>, table: Table, id: usize }
+//!
+//! impl Transform for Audit {
+//!     type Config = NoConfig;
+//!
+//!     fn open(_: NoConfig, setup: &mut Setup) -> Result<(Self, Schema)> {
+//!         let (id, _) = setup.input()?.read("id")?;
+//!         let orders = RowReader::new(setup.input()?)?;
+//!         let table = Table::declare(setup, "audit", Schema::of::<Order>());
+//!         Ok((Self { orders, table, id }, Schema::of::<Order>()))
+//!     }
+//!
+//!     fn process(&mut self, input: &Input, output: &mut Output) -> Result<()> {
+//!         output.forward(self.id);
+//!         let orders = (0..input.batch.rows()).map(|row| self.orders.get(&input.batch, row));
+//!         self.table.write_rows(orders.collect::<Result<Vec<_>>>()?)
+//!     }
+//! }
+//!
+//! let mut plugin = Stage::new("{}").input("orders", Schema::of::<Order>()).transform::<Audit>()?;
+//! plugin.process(0, [Order { id: 7 }.values()])?;
+//! assert_eq!(testing::take_table("audit").unwrap().structs::<Order>()?, [Order { id: 7 }]);
+//! # Ok::<(), weir_sdk::Error>(())
+//! ```
 
 use super::host;
 use crate::{BatchBuilder, Error, Result, Row, Schema, Setup};

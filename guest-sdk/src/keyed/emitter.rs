@@ -10,7 +10,7 @@ use crate::{BatchBuilder, Origin, Schema, Value};
 const PAGE_ROWS: usize = 4096;
 const PAGE_BYTES: usize = 4 << 20;
 
-/// Takes the rows that a keyed plugin emits.
+/// Takes the rows that a keyed plugin emits. [`Keyed`](crate::Keyed) has an example.
 pub struct Emitter {
     schema: Schema,
     full: VecDeque<Page>,

@@ -9,6 +9,15 @@ use crate::bindings::wit;
 use crate::{Batch, DataType, Result, Schema, Value, column};
 
 /// The values of the stage's key columns, as bytes.
+///
+/// ```
+/// use weir_sdk::{Key, Value};
+///
+/// let mut bytes = Vec::new();
+/// Value::Text("attic").encode(&mut bytes);
+/// assert!(Key(&bytes).values().eq([Value::Text("attic")]));
+/// assert!(!Key(&bytes).has_null());
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Key<'a>(pub &'a [u8]);
 
@@ -52,7 +61,7 @@ pub struct Origin {
     pub ordinal: u32,
 }
 
-/// A batch given to a [`Keyed`](crate::Keyed) plugin.
+/// A batch given to a [`Keyed`](crate::Keyed) plugin. That trait has an example.
 pub struct KeyedInput {
     /// Which of the stage's inputs it comes from.
     pub port: usize,

@@ -61,7 +61,17 @@ use crate::{Result, Schema, Setup};
 ///     }
 /// }
 /// weir_sdk::export_keyed!(Daily);
-/// # fn main() {}
+/// # fn main() -> Result<()> {
+///
+/// let visits = Schema::new([Field::new("page", DataType::Text)]);
+/// let stage = weir_sdk::testing::Stage::new("{}").input("visits", visits).key(&["page"]);
+/// let mut plugin = stage.keyed::<Daily>()?;
+/// plugin.process(0, [(5, [Value::Text("home")])])?;
+/// plugin.restart()?;
+/// plugin.process(0, [(6, [Value::Text("home")])])?;
+/// assert_eq!(plugin.advance(DAY)?.rows(), [[Value::Text("home"), Value::Int(2)]]);
+/// # Ok(())
+/// # }
 /// ```
 pub trait Keyed: Sized + 'static {
     /// The stage's `config`. Give it `#[serde(deny_unknown_fields)]`, so that a typo is an error.

@@ -18,6 +18,7 @@ type KeyBytes = SmallVec<[u8; 24]>;
 ///
 /// A slot tells apart the entries of one key, such as its windows; use 0 if one is enough. A
 /// checkpoint writes each changed entry whole, so many small entries cost less than one large one.
+/// [`Keyed`](crate::Keyed) has an example.
 pub struct State<V> {
     /// Entries never move, so that the index, the timers and `changed` can refer to their places.
     pub(super) records: Vec<Record<V>>,
@@ -203,7 +204,7 @@ impl<V> State<V> {
 }
 
 /// One entry of [`State`]. It dereferences to its value, and is checkpointed if that is borrowed
-/// mutably.
+/// mutably. [`Keyed`](crate::Keyed) has an example.
 pub struct Entry<'a, V> {
     state: &'a mut State<V>,
     place: u32,
@@ -241,6 +242,13 @@ impl<V> Entry<'_, V> {
             self.state.mark_changed(self.place);
             self.state.timers.push(Reverse((time, self.place)));
             self.state.sweep_timers();
+        }
+    }
+
+    /// Unsets the entry's timer, if it has one.
+    pub fn cancel_timer(&mut self) {
+        if self.state.records[self.place as usize].timer.take().is_some() {
+            self.state.mark_changed(self.place);
         }
     }
 

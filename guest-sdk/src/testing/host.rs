@@ -17,6 +17,7 @@ struct Host {
     server: Option<Server>,
     tables: HashMap<String, (Schema, Outcome)>,
     logs: Vec<String>,
+    metrics: HashMap<String, f64>,
 }
 
 thread_local!(static HOST: RefCell<Host> = RefCell::default());
@@ -34,6 +35,11 @@ pub fn serve_http(server: impl FnMut(Request) -> Result<Response, Failure> + 'st
 /// What the plugin has logged since the last call.
 pub fn take_logs() -> Vec<String> {
     HOST.with_borrow_mut(|host| std::mem::take(&mut host.logs))
+}
+
+/// The total of a counter or the last value of a gauge, if the plugin has used that name.
+pub fn metric(name: &str) -> Option<f64> {
+    HOST.with_borrow(|host| host.metrics.get(name).copied())
 }
 
 /// What the plugin has written to a table since the last call, if it declared that table.
@@ -124,9 +130,14 @@ pub(crate) mod log {
     }
 }
 
-/// Metrics have no effect that a plugin can see, so natively they go nowhere.
 pub(crate) mod metrics {
-    pub fn count(_: &str, _: u64) {}
+    use super::HOST;
 
-    pub fn gauge(_: &str, _: f64) {}
+    pub fn count(name: &str, amount: u64) {
+        HOST.with_borrow_mut(|host| *host.metrics.entry(name.into()).or_default() += amount as f64);
+    }
+
+    pub fn gauge(name: &str, value: f64) {
+        HOST.with_borrow_mut(|host| host.metrics.insert(name.into(), value));
+    }
 }

@@ -19,6 +19,7 @@ impl Stage {
 }
 
 /// An open keyed plugin. As in the host, a row behind a watermark that it passed on is an error.
+/// [`Keyed`] has an example.
 pub struct KeyedTest<K: Keyed> {
     stage: Stage,
     driver: KeyedDriver<K>,

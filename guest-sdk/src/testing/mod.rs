@@ -26,7 +26,7 @@ mod keyed;
 mod outcome;
 mod transform;
 
-pub use host::{grant_files, serve_http, take_logs, take_table};
+pub use host::{grant_files, metric, serve_http, take_logs, take_table};
 pub use keyed::KeyedTest;
 pub use outcome::Outcome;
 pub use transform::TransformTest;

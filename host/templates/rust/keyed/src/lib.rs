@@ -43,12 +43,8 @@ impl Keyed for Minutes {
         out: &mut Emitter,
     ) -> Result<()> {
         for row in input.rows() {
-            let Reading { celsius } = match self.reader.get(&input.batch, row) {
-                Ok(reading) => reading,
-                Err(reason) => {
-                    out.refuse(row, reason);
-                    continue;
-                }
+            let Some(Reading { celsius }) = self.reader.get_or_refuse(input, row, out) else {
+                continue;
             };
             let start = input.time(row).div_euclid(MINUTE) * MINUTE;
             let first = || Summary { minute: Timestamp(start), readings: 0, warmest: celsius };
