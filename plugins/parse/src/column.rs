@@ -5,6 +5,7 @@ use weir_sdk::{ColumnBuilder, DataType, Error, Field, Result, Value};
 
 use crate::body::quote;
 use crate::config::{Config, Settings};
+use crate::conventions::Conventions;
 use crate::number::{self, Separators};
 use crate::scan;
 use crate::time::TimeReader;
@@ -27,6 +28,7 @@ pub struct Column {
     required: bool,
     null_values: Vec<String>,
     separators: Separators,
+    unit: Option<String>,
     times: TimeReader,
     scratch: String,
 }
@@ -39,10 +41,16 @@ impl Column {
             values: ColumnBuilder::new(settings.data_type, 0),
             required: settings.required,
             null_values: config.null_values.clone(),
-            separators: Separators::new(config)?,
+            separators: Separators::PLAIN,
+            unit: settings.unit.clone(),
             times: TimeReader::new(name, settings, config)?,
             scratch: String::new(),
         })
+    }
+
+    pub fn follow(&mut self, conventions: Conventions) {
+        self.separators = conventions.separators.unwrap_or(Separators::PLAIN);
+        self.times.order = conventions.date_order;
     }
 
     /// Converts a field and adds it. An error is the reason to refuse the event.
@@ -64,11 +72,11 @@ impl Column {
             _ if text.is_empty() => return self.push_value(Value::Null),
             DataType::Int => match self.plain(text, is_text).and_then(number::int) {
                 Some(int) => self.values.push(Value::Int(int)),
-                None => return Err(self.bad_number(text)),
+                None => return self.push_adorned_number(text, is_text),
             },
             DataType::Float => match self.plain(text, is_text).and_then(number::float) {
                 Some(float) => self.values.push(Value::Float(float)),
-                None => return Err(self.bad_number(text)),
+                None => return self.push_adorned_number(text, is_text),
             },
             DataType::Timestamp => match self.times.timestamp(text) {
                 Ok(micros) => self.values.push(Value::Timestamp(micros)),
@@ -107,22 +115,40 @@ impl Column {
     }
 
     #[cold]
-    fn bad_number(&mut self, text: &str) -> Error {
+    fn push_adorned_number(&mut self, written: &str, is_text: bool) -> Result<()> {
+        let bare = number::bare(written, self.unit.as_deref());
+        let value = match self.field.data_type {
+            DataType::Int => self.plain(&bare, is_text).and_then(number::int).map(Value::Int),
+            _ => self.plain(&bare, is_text).and_then(number::float).map(Value::Float),
+        };
+        let Some(value) = value else {
+            let fault = self.why_no_number(&bare, is_text);
+            return Err(self.refusal(written, fault));
+        };
+        self.push_value(value)
+    }
+
+    fn why_no_number(&mut self, text: &str, is_text: bool) -> &'static str {
         let is_mark = |mark: char| matches!(mark, ',' | '.' | '\'') || mark.is_whitespace();
+        let is_digits = |text: &str| number::int(&text.replace(is_mark, "")).is_some();
+        let without_words =
+            text.trim_matches(|it: char| !it.is_ascii_digit() && !"()".contains(it));
         let wants_int = self.field.data_type == DataType::Int;
-        let fault = match self.plain(text, true).and_then(number::float) {
+        match self.plain(text, is_text).and_then(number::float) {
             Some(float) if wants_int && float.abs() >= i64::MAX as f64 => {
                 "does not fit the 64 bits of an int; declare the column as \"text\" or \"float\""
             }
             Some(_) => "is not a whole number; declare the column as \"float\"",
-            None if text.contains(is_mark) && number::int(&text.replace(is_mark, "")).is_some() => {
+            None if text.contains(is_mark) && is_digits(text) => {
                 "is not a number as configured; set `decimal_separator` or `thousands_separator`"
+            }
+            None if is_digits(without_words) && !text.ends_with('-') => {
+                "is not a number; if it has a unit, set the column's `unit`"
             }
             None => {
                 "is not a number; declare the column as \"text\", or list the value in `null_values`"
             }
-        };
-        self.refusal(text, fault)
+        }
     }
 
     #[cold]

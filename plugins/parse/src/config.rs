@@ -27,9 +27,11 @@ pub struct Config {
     pub delimiter: Option<char>,
     /// CSV: whether spaces around a value that has no quotes are dropped. True by default.
     pub trim: Option<bool>,
-    /// The decimal mark of numbers that are written as text: `.` by default, or `,`.
+    /// The decimal mark of numbers that are written as text: `.` or `,`. By default it is `.`,
+    /// unless a CSV file shows otherwise.
     pub decimal_separator: Option<char>,
-    /// The mark between groups of three digits in numbers that are written as text. None by default.
+    /// The mark between groups of three digits in numbers that are written as text. By default
+    /// there is none, unless a CSV file shows one.
     pub thousands_separator: Option<char>,
     /// Texts that stand for null, such as `NA`.
     #[serde(default)]
@@ -40,7 +42,8 @@ pub struct Config {
     /// What to do with a local time that a change of the clocks repeats or skips.
     #[serde(default)]
     pub on_ambiguous_time: OnAmbiguousTime,
-    /// How to read a date such as `01/02/2024`. By default it is refused.
+    /// How to read a date such as `01/02/2024`. By default it is refused, unless other dates of
+    /// its CSV file show the order.
     pub date_order: Option<DateOrder>,
 }
 
@@ -97,6 +100,8 @@ pub struct Settings {
     /// How a time is written: a `strptime` pattern, `epoch_s`, `epoch_ms`, `epoch_us`,
     /// `epoch_ns` or `excel_days`.
     pub format: Option<String>,
+    /// A sign or a word that may stand before or after a number, such as `$` or `kg`. It is dropped.
+    pub unit: Option<String>,
     /// Whether a missing or null value refuses the event.
     #[serde(default)]
     pub required: bool,
@@ -149,6 +154,15 @@ impl Config {
             }
         }
         for (name, settings) in self.settings() {
+            if let Some(unit) = &settings.unit {
+                let is_number = matches!(settings.data_type, DataType::Int | DataType::Float);
+                let is_part_of_one =
+                    unit.chars().all(|it| it.is_ascii_digit() || "+-., ".contains(it));
+                if !is_number || is_part_of_one {
+                    let message = "a `unit` is a sign or a word, and only for an int or a float";
+                    return Err(Error::new(message).at(["columns", name, "unit"]));
+                }
+            }
             let fault = match (&settings.from, &settings.meta) {
                 (Some(_), Some(_)) => "a column takes `from` or `meta`, not both",
                 (Some(Place::Position(0)), _) => "positions count from 1",
@@ -163,9 +177,14 @@ impl Config {
 impl Declaration {
     fn settings(&self) -> Settings {
         match *self {
-            Self::Short(data_type) => {
-                Settings { data_type, from: None, meta: None, format: None, required: false }
-            }
+            Self::Short(data_type) => Settings {
+                data_type,
+                from: None,
+                meta: None,
+                format: None,
+                unit: None,
+                required: false,
+            },
             Self::Full(ref settings) => settings.clone(),
         }
     }

@@ -7,6 +7,7 @@
 mod body;
 mod column;
 mod config;
+mod conventions;
 mod csv;
 mod json;
 mod meta;
@@ -21,14 +22,17 @@ mod time;
 use weir_sdk::{DataType, Input, Output, Result, Schema, Setup, Transform, Value, bail};
 
 use crate::config::{Config, Format};
+use crate::conventions::Conventions;
 use crate::csv::CsvReader;
 use crate::json::JsonReader;
 use crate::meta::Meta;
 use crate::table::Table;
 use crate::text::TextReader;
 
-struct Parse {
+/// The plugin.
+pub struct Parse {
     body_column: usize,
+    conventions: Conventions,
     reader: Reader,
     meta: Meta,
     table: Table,
@@ -53,10 +57,11 @@ impl Transform for Parse {
             Format::Csv => Reader::Csv(CsvReader::new(&config)?),
             Format::Text => Reader::Text(TextReader::new(&config)?),
         };
+        let conventions = Conventions::of_config(&config)?;
         let mut table = Table::new(&config)?;
         let meta = Meta::new(&config, input, &mut table)?;
         let schema = table.schema();
-        Ok((Self { body_column, reader, meta, table }, schema))
+        Ok((Self { body_column, conventions, reader, meta, table }, schema))
     }
 
     fn process(&mut self, input: &Input, output: &mut Output) -> Result<()> {
@@ -71,7 +76,7 @@ impl Transform for Parse {
         }
 
         let events = input.batch.rows();
-        self.table.begin_batch(events);
+        self.table.begin_batch(events, self.conventions.or_of_file(input)?);
         for event in 0..events {
             match self.read_event(input, event) {
                 Ok(()) => self.table.keep_event(event),

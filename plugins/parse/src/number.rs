@@ -2,8 +2,6 @@
 
 use weir_sdk::{Error, Result};
 
-use crate::config::Config;
-
 /// So many digits always fit the 53 bits of a float.
 const EXACT_FLOAT_DIGITS: usize = 15;
 const POWERS_OF_TEN: [f64; EXACT_FLOAT_DIGITS + 1] =
@@ -73,6 +71,14 @@ pub fn scaled(text: &str, power: i64) -> Option<Scaled> {
     Some(result)
 }
 
+/// A number less its unit and any kind of space around it, with the minus sign of ASCII.
+pub fn bare(text: &str, unit: Option<&str>) -> String {
+    let text = text.trim();
+    let (sign, rest) = text.strip_prefix(['-', '\u{2212}']).map_or(("", text), |rest| ("-", rest));
+    let stripped = unit.and_then(|unit| rest.strip_prefix(unit).or(rest.strip_suffix(unit)));
+    [sign, stripped.map_or(rest, str::trim)].concat()
+}
+
 /// The marks in numbers that are written as text.
 #[derive(Clone, Copy)]
 pub struct Separators {
@@ -81,17 +87,19 @@ pub struct Separators {
 }
 
 impl Separators {
-    pub fn new(config: &Config) -> Result<Self> {
-        let decimal = config.decimal_separator.unwrap_or('.');
+    pub const PLAIN: Self = Self { decimal: '.', thousands: None };
+
+    /// `None` if neither is given.
+    pub fn new(decimal: Option<char>, thousands: Option<char>) -> Result<Option<Self>> {
+        let Some(decimal) = decimal.or(thousands.map(|_| '.')) else { return Ok(None) };
         if !matches!(decimal, '.' | ',') {
             return Err(Error::new("write \".\" or \",\"").at(["decimal_separator"]));
         }
-        let thousands = config.thousands_separator;
         if thousands.is_some_and(|mark| mark == decimal || mark == '-' || mark.is_alphanumeric()) {
             let message = "write a mark other than the decimal_separator, such as \",\" or \" \"";
             return Err(Error::new(message).at(["thousands_separator"]));
         }
-        Ok(Self { decimal, thousands })
+        Ok(Some(Self { decimal, thousands }))
     }
 
     /// The number with a decimal point and no groups, unless a mark is out of place.

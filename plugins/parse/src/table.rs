@@ -6,6 +6,7 @@ use weir_sdk::{ColumnBuilder, Output, Result, Schema, bail};
 
 use crate::column::Column;
 use crate::config::Config;
+use crate::conventions::Conventions;
 
 /// Rows times columns. An array of empty objects would otherwise grow without bound.
 const MOST_VALUES_AN_EVENT: usize = 4_000_000;
@@ -27,10 +28,11 @@ impl Table {
         Schema::new(self.columns.iter().map(|column| column.field.clone()))
     }
 
-    pub fn begin_batch(&mut self, events: usize) {
+    pub fn begin_batch(&mut self, events: usize, conventions: Conventions) {
         self.parents = Vec::with_capacity(events);
         for column in self.columns.iter_mut().filter(|column| column.forwarded.is_none()) {
             column.values = ColumnBuilder::new(column.field.data_type, events);
+            column.follow(conventions);
         }
     }
 

@@ -169,6 +169,22 @@ proptest! {
         cases: 2000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default()
     })]
 
+    /// A row of squares, written as a shapefile and as GeoJSON.
+    #[test]
+    fn each_shape_keeps_its_name(names in prop::collection::vec("[a-zé\"\\\\]{1,6}", 1..5)) {
+        let squares = (0..).map(|west| square([f64::from(west), 0.0], 1.0));
+        let records: Vec<_> = names.iter().map(|name| format!(" {name}")).collect();
+        let features: Vec<_> = records.iter().map(String::as_bytes).zip(squares).collect();
+        let geojson = names.iter().zip(&features).map(|(name, (_, ring))| {
+            let geometry = json!({ "coordinates": [ring], "type": "Polygon" });
+            json!({ "type": "Feature", "properties": { "name": name }, "geometry": geometry }).to_string()
+        });
+        let centers: Vec<_> = (0..names.len()).map(|west| [west as f64 + 0.5, 0.5]).collect();
+        for files in [shapefile(&features), with(Vec::new(), "map.json", &geojson.collect::<String>())] {
+            prop_assert_eq!(look_up(&files, &centers), names.join(","));
+        }
+    }
+
     #[test]
     fn a_damaged_file_opens_or_is_blamed(
         is_zipped: bool,

@@ -21,6 +21,8 @@ pub struct CsvReader {
     delimiter: Option<u8>,
     trim: bool,
     is_file: bool,
+    /// A file's header, where a record that repeats it is no row.
+    repeatable_header: Option<String>,
     /// That of the file, or of the last event, whose header the next will most likely repeat.
     layout: Layout,
     fields: Vec<Span>,
@@ -48,7 +50,17 @@ impl CsvReader {
         let trim = config.trim.unwrap_or(true);
         let layout = Layout::without_header(&wanted, Dialect { delimiter: b',', trim });
         let (fields, scratch) = Default::default();
-        Ok(Self { wanted, has_header, delimiter, trim, is_file: false, layout, fields, scratch })
+        Ok(Self {
+            wanted,
+            has_header,
+            delimiter,
+            trim,
+            is_file: false,
+            repeatable_header: None,
+            layout,
+            fields,
+            scratch,
+        })
     }
 
     /// Settles the layout of a file. A fault here would spoil every row, so it stops the pipeline.
@@ -57,11 +69,16 @@ impl CsvReader {
         self.is_file = of_file.is_some();
         let delimiter = self.delimiter.or(of_file.map(delimiter_byte).transpose()?);
         let dialect = Dialect { delimiter: delimiter.unwrap_or(b','), trim: self.trim };
-        self.layout = match (input.attribute("csv.header"), self.has_header) {
-            (Some(header), true) => {
-                Layout::of_header(&self.wanted, header.trim_start_matches('\u{feff}'), dialect)?
-            }
-            (Some(_), false) => bail!(
+        let header = input.attribute("csv.header").map(|it| it.trim_start_matches('\u{feff}'));
+        let may_be_data = input.attribute("csv.header_may_be_data").is_some();
+        self.layout = match (header, self.has_header) {
+            (Some(header), true) => match Layout::of_header(&self.wanted, header, dialect) {
+                Err(error) if may_be_data => {
+                    bail!("if the file has no header, set `config.header = false`; else {error}")
+                }
+                layout => layout?,
+            },
+            (Some(_), false) if !may_be_data => bail!(
                 "the source took the file's first record for a header, but config.header is \
                  false; set `header = false` on the source too"
             ),
@@ -69,16 +86,23 @@ impl CsvReader {
                 "the source says that the file has no header; set `config.header = false` on \
                  this stage too"
             ),
-            (None, _) => Layout::without_header(&self.wanted, dialect),
+            _ => Layout::without_header(&self.wanted, dialect),
         };
+        // Files that were joined repeat their header. A single name may well be a value too.
+        let is_repeatable = self.layout.width.is_some_and(|width| width > 1 || may_be_data);
+        self.repeatable_header = header.filter(|_| is_repeatable).map(str::to_owned);
         Ok(())
     }
 
     /// Adds a row for each record of an event.
     pub fn read(&mut self, event: &str, table: &mut Table) -> Result<()> {
         if self.is_file {
-            // A blank row of a file gives no row, and the host counts it.
-            return self.read_records(event, table);
+            // A header or a blank record gives no row, and the host counts it.
+            let is_header = self.repeatable_header.as_ref().is_some_and(|header| {
+                event.len() == header.len()
+                    && scan::starts_with(event.as_bytes(), header.as_bytes())
+            });
+            return if is_header { Ok(()) } else { self.read_records(event, table) };
         }
         let event = event.trim_start_matches(['\r', '\n']);
         if event.trim_ascii_start().is_empty() {

@@ -83,6 +83,48 @@ fn a_file_has_its_header_in_the_attributes() {
 }
 
 #[test]
+fn a_header_among_the_records_is_a_row_only_if_there_is_no_header() {
+    let joined = ["a;1", "\u{feff}trip_id;fare", "b;2"];
+    let outcome = read_file(&config(json!({})), Some("trip_id;fare"), &joined).unwrap();
+    assert_eq!((show(&outcome), outcome.refusals), ("a|1.0;b|2.0".to_owned(), vec![]));
+
+    let read = |config: Json, records: [&str; 2]| {
+        let mut plugin = open(&config).unwrap();
+        let attributes =
+            [("csv.delimiter", ";"), ("csv.header", records[0]), ("csv.header_may_be_data", "")];
+        plugin.attributes = attributes.map(|(name, value)| (name.into(), value.into())).into();
+        let outcome = plugin.process(0, records.map(|record| [Value::Binary(record.as_bytes())]));
+        outcome.map_or_else(|error| error.to_string(), |outcome| show(&outcome))
+    };
+    assert_eq!(read(config(json!({ "header": false })), ["a;1", "b;2"]), "a|1.0;b|2.0");
+    assert_eq!(read(config(json!({})), ["trip_id;fare;2024", "b;2;3"]), "b|2.0");
+    assert!(read(config(json!({})), ["a;1", "b;2"]).contains("`config.header = false`"));
+}
+
+#[test]
+fn what_a_file_shows_holds_for_its_batch_unless_the_config_differs() {
+    let read = |mut config: Json, shown: &[(&str, &str)]| {
+        config["format"] = json!("csv");
+        config["columns"] = json!({ "n": "float", "at": "timestamp" });
+        let mut plugin = open(&config).unwrap();
+        [shown, &[]].map(|shown| {
+            let attributes = [("csv.delimiter", ";"), ("csv.header", "n;at")].iter().chain(shown);
+            plugin.attributes =
+                attributes.map(|(name, it)| ((*name).into(), (*it).into())).collect();
+            show(&send(&mut plugin, &["1.250;1/2/2024"]))
+        })
+    };
+    let german = [
+        ("csv.decimal_separator", ","),
+        ("csv.thousands_separator", "."),
+        ("csv.date_order", "dmy"),
+    ];
+    assert_eq!(read(json!({}), &german), ["1250.0|2024-02-01T00:00:00Z", ""]);
+    let american = json!({ "decimal_separator": ".", "date_order": "mdy" });
+    assert_eq!(read(american, &german), ["1.25|2024-01-02T00:00:00Z"; 2]);
+}
+
+#[test]
 fn a_file_that_the_config_does_not_fit_fails_the_call() {
     let json = json!({ "format": "json", "columns": { "a": "int" } });
     let cases = [

@@ -163,6 +163,24 @@ proptest! {
     }
 
     #[test]
+    fn a_path_finds_the_value_that_was_put_there(
+        steps in prop::collection::vec(prop::result::maybe_ok(r"[a-z.\[$ é]{1,4}", 0..3_usize), 1..6),
+    ) {
+        let spell = |step: &Result<String, usize>| match step {
+            Ok(key) if key.contains(['.', '[']) => format!("['{key}']"),
+            Ok(key) => format!(".{key}"),
+            Err(index) => format!("[{index}]"),
+        };
+        let from = format!("$.top{}", steps.iter().map(spell).collect::<String>());
+        let top = steps.iter().rfold(json!(7), |inner, step| match step {
+            Ok(key) => json!({ key: inner }),
+            Err(index) => std::iter::repeat_n(json!(0), *index).chain([inner]).collect(),
+        });
+        let config = config(json!({ "it": { "type": "int", "from": from } }));
+        prop_assert_eq!(read(&config, json!({ "top": top }).to_string()), "7");
+    }
+
+    #[test]
     fn strings_are_those_of_serde_json(
         inside in r#"([a-z é]{0,20}|\\["\\/bfnrtx]|\\u(00e9|0000|d834|DD1E|12g4)|[\t"\x7f]){0,6}"#,
     ) {

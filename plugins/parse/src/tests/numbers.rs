@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 use serde_json::json;
 
-use super::{check, seeded};
+use super::{check, open, seeded};
 use crate::number;
 
 fn check_type(data_type: &str, mut settings: serde_json::Value, cases: &[(&str, &str)]) {
@@ -52,6 +52,35 @@ fn a_separator_out_of_place_is_refused() {
     check_type("float", json!({ "thousands_separator": "," }), &cases);
     let french = json!({ "decimal_separator": ",", "thousands_separator": " " });
     check_type("float", french, &[("1\u{202f}234,5", "1234.5")]);
+}
+
+#[test]
+fn a_unit_is_dropped_only_if_it_is_the_declared_one() {
+    let config = |data_type, unit| {
+        let column = json!({ "type": data_type, "unit": unit });
+        json!({ "format": "text", "thousands_separator": ",", "columns": { "text": column } })
+    };
+    let cases = [
+        ("$1,234.5", "1234.5"),
+        ("-$2", "-2.0"),
+        ("$-2", "-2.0"),
+        ("\u{2212}2\u{a0}$", "-2.0"),
+        ("\u{a0}2", "2.0"),
+        ("€2", "refused: `unit`"),
+        ("-$-2", "refused: not a number"),
+        ("($2)", "refused: `null_values`"),
+        ("2-", "refused: `null_values`"),
+        ("$", "refused: not a number"),
+    ];
+    check(&config("float", "$"), &cases);
+    check(
+        &config("int", "kg"),
+        &[("7 kg", "7"), ("7.5kg", "refused: whole"), ("7 g", "refused: `unit`")],
+    );
+    for (data_type, unit) in [("text", "kg"), ("int", "0"), ("int", "-"), ("int", "")] {
+        let error = open(&config(data_type, unit)).err().unwrap();
+        assert_eq!(error.config_path(), ["columns", "text", "unit"]);
+    }
 }
 
 #[test]

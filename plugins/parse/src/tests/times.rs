@@ -2,7 +2,6 @@ use jiff::tz::{Offset, TimeZone};
 use proptest::prelude::*;
 use serde_json::{Value as Json, json};
 use weir_sdk::Value;
-use weir_sdk::testing::take_logs;
 
 use super::{check, open, read, seeded, send};
 
@@ -56,7 +55,8 @@ fn what_is_in_doubt_is_refused_with_the_setting_that_decides() {
         ("01/02/2024", "refused: `date_order`"),
         ("1.2.2024 10:00", "refused: `date_order`"),
         ("01/02/2024 04:51:25 PM", "refused: `date_order`"),
-        ("13/9/2022 4:51:25 PM", "refused: `date_order`"),
+        ("12/9/2022 4:51:25 PM", "refused: `date_order`"),
+        ("13/9/2022 4:51:25 PM", "2022-09-13T16:51:25Z"),
         ("13/02/24", "refused: two-digit year"),
         ("45292.5", "refused: \"epoch_s\""),
         ("202401021530", "refused: no clear unit"),
@@ -79,12 +79,11 @@ fn what_is_in_doubt_is_refused_with_the_setting_that_decides() {
 }
 
 #[test]
-fn the_form_that_azure_writes_is_month_first_and_says_so() {
-    let text = "12/9/2022 4:51:25 PM";
-    assert_eq!(read(&timestamps(json!({})), text), "2022-12-09T16:51:25Z");
-    assert!(matches!(&take_logs()[..], [one] if one.contains("month first")));
-    assert_eq!(read(&timestamps(json!({ "date_order": "dmy" })), text), "2022-09-12T16:51:25Z");
-    assert!(take_logs().is_empty());
+fn the_form_of_dot_net_takes_either_order() {
+    for (order, expected) in [("mdy", "2022-12-09T16:51:25Z"), ("dmy", "2022-09-12T16:51:25Z")] {
+        let config = timestamps(json!({ "date_order": order }));
+        assert_eq!(read(&config, "12/9/2022 4:51:25 PM"), expected);
+    }
 }
 
 #[test]

@@ -31,22 +31,6 @@ pub fn read(text: &str, order: Option<DateOrder>) -> Result<Reading, Fault> {
     Ok(Reading { micros: days * MICROS_A_DAY + clock.micros, offset: clock.offset })
 }
 
-/// Whether this is written as .NET writes a time in the United States, which Azure's own services
-/// do everywhere: `12/9/2022 4:51:25 PM`, with no zero before the day, month or hour.
-pub fn is_azure_style(text: &str) -> bool {
-    let mut parts = text.splitn(3, '/');
-    let is_bare = |part: Option<&str>| part.is_some_and(|it| it.len() <= 2 && !it.starts_with('0'));
-    if !(is_bare(parts.next()) && is_bare(parts.next())) {
-        return false;
-    }
-    let mut words = parts.next().unwrap_or_default().split_whitespace();
-    let (year, clock) = (words.next().unwrap_or_default(), words.next().unwrap_or_default());
-    year.len() == 4
-        && clock.split(':').count() == 3
-        && is_bare(clock.split(':').next())
-        && matches!(words.next(), Some("AM" | "PM"))
-}
-
 /// The start of the first one or two digits that a colon follows, unless they are an offset's.
 fn find_clock(text: &str) -> Option<usize> {
     text.match_indices(':').find_map(|(colon, _)| {

@@ -11,7 +11,7 @@ use std::ops::Range;
 use jiff::civil::{DateTime, Time};
 use jiff::fmt::temporal::Pieces;
 use jiff::tz::Offset;
-use weir_sdk::{DataType, Error, Result, log};
+use weir_sdk::{DataType, Error, Result};
 
 use self::iso::Reading;
 use self::pattern::Pattern;
@@ -68,11 +68,9 @@ impl fmt::Display for Fault {
 
 /// Reads the times of one column.
 pub struct TimeReader {
-    column: String,
     pattern: Option<Pattern>,
-    order: Option<DateOrder>,
+    pub order: Option<DateOrder>,
     zone: Zone,
-    has_warned: bool,
 }
 
 impl TimeReader {
@@ -82,19 +80,17 @@ impl TimeReader {
             _ => Err(Error::new("only a timestamp or a date has a `format`; remove it")),
         });
         Ok(Self {
-            column: column.to_owned(),
             pattern: pattern
                 .transpose()
                 .map_err(|error| error.at(["columns", column, "format"]))?,
-            order: config.date_order,
+            order: None,
             zone: Zone::new(config)?,
-            has_warned: false,
         })
     }
 
     /// Microseconds since the Unix epoch. Finer digits are cut off.
     #[inline]
-    pub fn timestamp(&mut self, text: &str) -> Result<i64, Fault> {
+    pub fn timestamp(&self, text: &str) -> Result<i64, Fault> {
         let Reading { micros, offset } = self.read(text)?;
         within_calendar(match offset {
             Some(seconds) => micros.saturating_sub(i64::from(seconds) * MICROS_A_SECOND),
@@ -103,12 +99,12 @@ impl TimeReader {
     }
 
     /// Days since the Unix epoch: the day as it was written, whatever its zone.
-    pub fn date(&mut self, text: &str) -> Result<i32, Fault> {
+    pub fn date(&self, text: &str) -> Result<i32, Fault> {
         Ok(within_calendar(self.read(text)?.micros)?.div_euclid(MICROS_A_DAY) as i32)
     }
 
     #[inline]
-    fn read(&mut self, text: &str) -> Result<Reading, Fault> {
+    fn read(&self, text: &str) -> Result<Reading, Fault> {
         match &self.pattern {
             Some(pattern) => pattern.read(text),
             None => iso::read(text.as_bytes()).map_or_else(|| self.read_rarer_form(text), Ok),
@@ -116,7 +112,7 @@ impl TimeReader {
     }
 
     #[inline(never)]
-    fn read_rarer_form(&mut self, text: &str) -> Result<Reading, Fault> {
+    fn read_rarer_form(&self, text: &str) -> Result<Reading, Fault> {
         if number::float(text).is_some() {
             return read_number(text);
         }
@@ -125,22 +121,7 @@ impl TimeReader {
             let end = inside.rfind(['+', '-']).filter(|sign| *sign > 0).unwrap_or(inside.len());
             return epoch_reading(&inside[..end], 3).ok_or(Fault::Unknown);
         }
-        if let Some(reading) = read_any_iso(text) {
-            return Ok(reading);
-        }
-        if self.order.is_some() || !loose::is_azure_style(text) {
-            return loose::read(text, self.order);
-        }
-        if !self.has_warned {
-            self.has_warned = true;
-            log::warn(format_args!(
-                "column {:?}: times such as {} are read month first, as Azure writes them; \
-                 set `date_order` to settle it",
-                self.column,
-                crate::body::quote(text)
-            ));
-        }
-        loose::read(text, Some(DateOrder::Mdy))
+        read_any_iso(text).map_or_else(|| loose::read(text, self.order), Ok)
     }
 }
 
