@@ -2,12 +2,12 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{Metrics, Watched};
 use crate::support::hub::Hub;
 use crate::support::web::{Server, ok};
-use crate::support::{Project, component, files_under};
+use crate::support::{Project, component, files_under, wait_until};
 
 /// Event time is declared after a transform on the left, and before a keyed stage on the right.
 const EVERY_WAY_OUT: &str = r#"
@@ -149,11 +149,9 @@ fn traps_http_requests_and_a_plugins_own_counts_are_there() {
     ));
     project.write("asked.jsonl", "skip\nskip\npanic\nnonsense\nlog 0\n");
     let weir = Watched::run(&project);
-    let written =
-        |rows| move |it: &Metrics| it.find("weir_table_rows_written_total", "") == Some(rows);
-    weir.metrics_when("the trap is behind it", written(1.0));
+    weir.wait_for_rows(1);
     project.append("asked.jsonl", "count 2\ncount 1\nhttp-many api 3\n");
-    let metrics = weir.metrics_when("all is committed", written(4.0));
+    let metrics = weir.wait_for_rows(4);
 
     assert_eq!(account(&metrics, "done"), [8, 4, 4, 2, 2]);
     assert_dead_letters_match_the_table(&metrics, &project);
@@ -165,50 +163,66 @@ fn traps_http_requests_and_a_plugins_own_counts_are_there() {
 }
 
 #[test]
-fn lag_is_what_the_hub_still_holds_and_the_probes_need_no_token() {
+fn lag_keeps_growing_while_a_sink_stalls() {
     let mut project = Project::new(
         r#"
-        trigger = "1h"
+        trigger = "100ms"
         max_events_per_trigger = 30
         source.events = { type = "eventhubs", connection = "${WEIR_HUB_CONNECTION}", hub = "events" }
         sink.events = { input = "events", type = "delta", path = "${OUT}/events" }
         "#,
     );
     let hub = Hub::start(&project.path("hub"), &["events:2"]);
-    (0..2).for_each(|partition| hub.send("events", partition, &vec!["event".to_owned(); 50]));
     project.set_all(hub.env());
-    project.set("WEIR_ADMIN_TOKEN", "the-token");
-    hub.set_faults("refuse_connections = true");
-    let mut weir = Watched::run(&project);
-    let statuses = |weir: &Watched| ["/healthz", "/readyz", "/metrics"].map(|it| weir.get(it).0);
-    assert_eq!(statuses(&weir), [200, 503, 401]);
+    let weir = Watched::stalled(&project, "stall 2 link /events/_delta_log/");
+    for sent in [100.0, 200.0, 300.0] {
+        (0..2).for_each(|partition| hub.send("events", partition, &vec!["event".to_owned(); 50]));
+        let metrics = weir.metrics_when("each event is read or in the lag", |metrics| {
+            let lag = metrics.find("weir_source_lag_events", "source=events");
+            lag.is_some_and(|lag| {
+                lag + metrics.count("weir_source_events_total", "") as f64 == sent
+            })
+        });
+        assert!(metrics.count("weir_source_events_total", "") <= 90);
+    }
+    project.write("out.go", "");
+    weir.wait_for_rows(300);
+    assert_eq!(weir.metrics().count("weir_source_lag_events", ""), 0);
+}
 
-    hub.set_faults("");
-    weir.token = Some("the-token");
-    weir.metrics_when("the rest is lag", |metrics| {
-        metrics.find("weir_source_events_total", "") == Some(30.0)
-            && metrics.find("weir_source_lag_events", "source=events") == Some(70.0)
-    });
-    weir.token = None;
-    assert_eq!(statuses(&weir), [200, 200, 401]);
+#[test]
+fn it_is_healthy_while_it_starts_and_then_ready() {
+    let mut project = orders_and_payments();
+    project.set("WEIR_ADMIN_TOKEN", "the-token");
+    let weir = Watched::stalled(&project, "stall 1 link /checkpoints/");
+    let statuses = || ["/healthz", "/readyz", "/metrics"].map(|route| weir.get(route).0);
+    assert_eq!(statuses(), [200, 503, 401]);
+    project.write("out.go", "");
+    wait_until("it is ready", || statuses() == [200, 200, 401]);
 }
 
 #[test]
 fn the_progress_records_add_up_to_the_run() {
     let mut project = orders_and_payments();
     project.edit("trigger = ", "max_events_per_trigger = 100\ntrigger = ");
-    project.set("WEIR_LOG", "debug");
+    project.set("WEIR_LOG_FORMAT", "json");
     let log = project.run(&["--drain"]).stderr;
-    let field = |name: &str| -> Vec<usize> {
-        let records = log.lines().filter(|line| line.contains(" progress "));
-        let words = records.flat_map(str::split_whitespace);
-        words.filter_map(|word| word.strip_prefix(name)?.strip_prefix('=')?.parse().ok()).collect()
-    };
-    let total = |name| field(name).iter().sum::<usize>();
-    assert!(field("epoch").len() > 8 && field("epoch").is_sorted_by(|a, b| a < b), "{log}");
-    assert!(field("events").iter().all(|events| *events <= 100), "{log}");
+    let records = log.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    let records: Vec<_> = records.filter(|record| record["category"] == "progress").collect();
+    let field = |name: &'static str| records.iter().map(move |it| it[name].as_f64().expect(name));
+    let total = |name| field(name).sum::<f64>() as usize;
+
+    assert!(records.len() > 8 && field("epoch").is_sorted_by(|a, b| a < b), "{log}");
+    assert!(field("events").all(|events| events <= 100.0), "{log}");
     assert_eq!(total("events"), 810);
     assert_eq!(total("rows_written"), project.rows("paid").len() + project.rows("minutes").len());
     assert_eq!(total("dead_letters"), project.dead_letters().len());
     assert_eq!(total("malformed"), 4);
+    let measures = ["input_rows_per_second", "processed_rows_per_second", "state_bytes"];
+    for name in measures.into_iter().chain(["duration_ms", "commit_ms"]) {
+        assert!(total(name) > 0, "{name} in {log}");
+    }
+    let last = records.last().unwrap();
+    assert_eq!((&last["lag"], &last["pipeline"]), (&json!(0), &json!("test")));
+    assert!(last["watermark"].as_str().unwrap().starts_with("2024-01-01T00:5"), "{last}");
 }

@@ -1,5 +1,6 @@
 //! What a running pipeline shows of itself: metrics, progress records, and the dashboard's data.
 
+pub mod access;
 mod metrics;
 mod samples;
 
@@ -9,22 +10,29 @@ use serde_json::Value;
 
 use crate::support::{Process, Project};
 
+const FLAGS: [&str; 4] = ["--listen", "127.0.0.1:0", "--workers", "2"];
+
 /// A `weir` process with a server.
 pub struct Watched {
     pub process: Process,
     pub url: String,
-    pub token: Option<&'static str>,
+    token: Option<&'static str>,
 }
 
 /// Each sample's name, labels and value.
-pub struct Metrics(Vec<(String, BTreeMap<String, String>, f64)>);
+struct Metrics(Vec<(String, BTreeMap<String, String>, f64)>);
 
 impl Watched {
     pub fn run(project: &Project) -> Self {
-        Self::of(project.start(&["--listen", "127.0.0.1:0", "--workers", "2"]))
+        Self::of(project.start(&FLAGS))
     }
 
-    pub fn of(mut process: Process) -> Self {
+    /// On a disk that stalls at `fault`, until `out.go` is written.
+    fn stalled(project: &Project, fault: &str) -> Self {
+        Self::of(project.start_faulty(&[("FAULT_AT", fault)], &FLAGS))
+    }
+
+    fn of(mut process: Process) -> Self {
         let url = |process: &Process| {
             let log = process.stderr();
             Some(log.split_once("listening on ")?.1.split_once(char::is_whitespace)?.0.to_owned())
@@ -33,13 +41,20 @@ impl Watched {
         Self { url: url(&process).unwrap(), process, token: None }
     }
 
-    pub fn get(&self, path: &str) -> (u16, String) {
+    fn get(&self, path: &str) -> (u16, String) {
+        self.get_with(path, &[])
+    }
+
+    fn get_with(&self, path: &str, headers: &[(&str, &str)]) -> (u16, String) {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         runtime.block_on(async {
             let client = reqwest::Client::builder().no_proxy().build().unwrap();
             let mut request = client.get(format!("{}{path}", self.url));
             if let Some(token) = self.token {
                 request = request.bearer_auth(token);
+            }
+            for (name, value) in headers {
+                request = request.header(*name, *value);
             }
             let response = request.send().await.unwrap();
             (response.status().as_u16(), response.text().await.unwrap())
@@ -68,6 +83,14 @@ impl Watched {
         found.unwrap()
     }
 
+    /// Until this many have been committed, over all tables.
+    #[track_caller]
+    fn wait_for_rows(&self, rows: usize) -> Metrics {
+        self.metrics_when(&format!("{rows} rows are written"), |metrics| {
+            metrics.find("weir_table_rows_written_total", "") == Some(rows as f64)
+        })
+    }
+
     /// What the dashboard is told of the pipeline's run.
     fn run_data(&self, query: &str) -> Value {
         let data = self.read(&format!("/dashboard/pipelines/default/test?{query}"));
@@ -88,6 +111,12 @@ impl Metrics {
         for (index, (name, labels, _)) in samples.iter().enumerate() {
             let is_repeat = samples[..index].iter().any(|it| it.0 == *name && it.1 == *labels);
             assert!(!is_repeat, "Prometheus refuses a second {name} {labels:?}");
+        }
+        let manual = include_str!("../../docs/monitoring.md");
+        for family in
+            text.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.split(' ').next())
+        {
+            assert!(manual.contains(&format!("`{family}`")), "the docs lack {family}");
         }
         Self(samples)
     }

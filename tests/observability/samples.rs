@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::Watched;
-use crate::support::Project;
+use crate::support::{Project, wait_until};
 
 /// The rows are verdicts by their columns alone. No `detect` made them.
 const VERDICTS: &str = r#"
@@ -38,10 +38,7 @@ fn watch(events: &str) -> (Project, Watched) {
     let project = Project::new(VERDICTS);
     project.write("events.jsonl", events);
     let weir = Watched::run(&project);
-    let rows = events.lines().filter(|line| line.contains("sensor")).count() as f64;
-    weir.metrics_when("all is committed", |metrics| {
-        metrics.find("weir_table_rows_written_total", "") == Some(rows)
-    });
+    weir.wait_for_rows(events.lines().filter(|line| line.contains("sensor")).count());
     (project, weir)
 }
 
@@ -79,4 +76,36 @@ fn series_are_bounded_and_one_with_an_anomaly_always_finds_a_place() {
 
     let calm = weir.run_data(&format!("judged={}", series[1]["id"].as_str().unwrap()));
     assert_eq!(list(&calm["judges"][0]["points"]).len(), 1);
+}
+
+#[test]
+fn a_judge_of_only_the_newest_point_still_shows_the_series() {
+    let project = Project::new(
+        r#"
+        trigger = "100ms"
+        source.events = { type = "file", path = "events.jsonl", follow = true }
+        sink.rows = { input = "judged", type = "delta", path = "${OUT}/rows", mode = "update" }
+
+        [stage.level]
+        input = "events"
+        plugin = "parse"
+        config = { format = "json", columns = { level = "int", day = "date", sensor = "text" } }
+
+        [stage.judged]
+        input = "level"
+        plugin = "detect"
+        key = "sensor"
+        config = { time = "day", value = "level", granularity = "1d", judge = "latest" }
+        "#,
+    );
+    project.write("events.jsonl", (0..20).map(|day| verdict("a", day, false)).collect::<String>());
+    let weir = Watched::run(&project);
+    weir.wait_for_rows(1);
+    project.append("events.jsonl", verdict("a", 20, false));
+    wait_until("the next is judged", || project.ints("rows", "level") == [20]);
+
+    let run = weir.run_data("");
+    let points = list(&run["judges"][0]["points"]);
+    assert!(points.iter().map(|it| it[1]["value"].as_f64().unwrap()).eq((0..=20).map(f64::from)));
+    assert!((0..=20).filter(|day| points[*day][1]["upper"].is_number()).eq([19, 20]), "{run}");
 }
