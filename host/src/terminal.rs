@@ -2,10 +2,13 @@
 
 use std::borrow::Cow;
 
-/// Control characters, and those that reorder text, written as escapes.
+/// Control characters, and those that reorder text.
+pub fn is_unsafe(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// The text with its unsafe characters written as escapes.
 pub fn escape(text: &str) -> Cow<'_, str> {
-    let is_unsafe =
-        |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     if !text.contains(is_unsafe) {
         return text.into();
     }

@@ -26,7 +26,6 @@ use anyhow::Result;
 use clap::Parser;
 
 use crate::error::Usage;
-use crate::storage::without_secrets;
 use crate::terminal::escape_lines;
 
 /// Runs Azure Event Hubs events through sandboxed WebAssembly components into Delta tables, exactly once.
@@ -60,23 +59,21 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
-    let command = Command::parse();
-    let Err(error) = start(command) else { return ExitCode::SUCCESS };
-    // A reader that has seen enough, as `head` has, is no failure.
-    if error.downcast_ref::<OutputClosed>().is_some() {
-        return ExitCode::SUCCESS;
-    }
-    let _ = writeln!(
-        std::io::stderr(),
-        "error: {}",
-        escape_lines(&without_secrets(&error).to_string())
-    );
-    ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+    let code = match start(Command::parse()) {
+        // A reader that has seen enough, as `head` has, is no failure.
+        Err(error) if !error.is::<OutputClosed>() => {
+            logging::print_failure(&error);
+            ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+        }
+        _ => ExitCode::SUCCESS,
+    };
+    logging::finish();
+    code
 }
 
 fn start(command: Command) -> Result<()> {
     crate::memory::fix_thresholds();
-    let _log = logging::install()?;
+    logging::install()?;
     let runtime =
         tokio::runtime::Builder::new_multi_thread().enable_all().thread_name("weir-io").build()?;
     let outcome = runtime.block_on(async {

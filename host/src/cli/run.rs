@@ -1,13 +1,12 @@
 //! `weir run`.
 
-use std::io::Write;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::{progress, signal};
+use super::{logging, progress, signal};
 use crate::admin::{self, Admin, Tokens};
 use crate::batch::KEY_GROUPS;
 use crate::dataflow::Until;
@@ -17,7 +16,6 @@ use crate::plan::{Plan, Role};
 use crate::sandbox::Sandbox;
 use crate::secret::Secret;
 use crate::shutdown::Shutdown;
-use crate::terminal::escape_lines;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -79,7 +77,7 @@ pub async fn run(args: Args) -> Result<()> {
         finished = running.finish() => finished?,
         never = progress::show(&summary, prints_rows) => match never {},
     }
-    let _ = writeln!(std::io::stderr(), "{}", escape_lines(&summary.to_string()));
+    logging::print(&summary.to_string());
     Ok(())
 }
 

@@ -115,7 +115,7 @@ fn parse_url(name: &str, text: &str) -> Result<Url> {
     url.with_context(|| format!("{name} should be an http:// or https:// URL"))
 }
 
-fn is_loopback(url: &Url) -> bool {
+pub fn is_loopback(url: &Url) -> bool {
     match url.host() {
         Some(Host::Domain(name)) => name == "localhost",
         Some(Host::Ipv4(address)) => address.is_loopback(),

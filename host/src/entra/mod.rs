@@ -2,6 +2,7 @@
 
 mod method;
 mod request;
+mod service;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use anyhow::{Context, Result};
 use tokio::sync::Mutex;
 
 use self::method::Method;
+pub use self::service::{Failure, Service};
 use crate::secret::Secret;
 
 /// A token is renewed this long before it ends, or halfway there if it is short.
@@ -52,8 +54,13 @@ impl Credential {
     /// Chooses a way to sign in from the environment variables that Microsoft's SDKs read.
     pub fn from_env() -> Result<Self> {
         let method = Method::choose(&|name| std::env::var(name).ok().filter(|it| !it.is_empty()))?;
-        let http = request::client(&method)?;
+        let http = request::client(method.is_local())?;
         Ok(Self(Arc::new(Shared { method, http, tokens: Mutex::default() })))
+    }
+
+    /// For when a service has turned the token down before its time.
+    async fn forget(&self, scope: &str) {
+        self.0.tokens.lock().await.remove(scope);
     }
 
     /// A token for a scope such as `https://storage.azure.com/.default`.

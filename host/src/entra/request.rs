@@ -19,14 +19,15 @@ const MOST_REPLY_BYTES: usize = 256 << 10;
 /// No token is trusted for longer, whatever its reply says.
 const LONGEST_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 
-pub fn client(method: &Method) -> Result<Client> {
+/// No proxy comes before a server that `is_local`.
+pub fn client(is_local: bool) -> Result<Client> {
     let builder = Client::builder()
         .timeout(Duration::from_secs(10))
         // A redirect would carry the secret to another host.
         .redirect(Policy::none())
         // Requests are rare, and a kept connection would die with the runtime that made it.
         .pool_max_idle_per_host(0);
-    Ok(if method.is_local() { builder.no_proxy() } else { builder }.build()?)
+    Ok(if is_local { builder.no_proxy() } else { builder }.build()?)
 }
 
 pub async fn fetch(http: &Client, method: &Method, scope: &str) -> Result<Token> {
@@ -57,16 +58,16 @@ async fn fetch_once(
     let endpoint = method.url.origin().ascii_serialization();
     let response = response.with_context(|| format!("cannot reach {endpoint}"))?;
     let status = response.status();
-    let retry_after = response.headers().get(RETRY_AFTER);
-    if let Some(seconds) = retry_after.and_then(|value| value.to_str().ok()?.parse().ok()) {
-        *pause = Duration::from_secs(seconds);
-    }
+    *pause = retry_after(&response).unwrap_or(*pause);
     let reply = read_json(response).await?;
     if status.is_success() {
         return parse_token(&reply, asked).with_context(|| format!("{endpoint} sent no token"));
     }
     let answer = format!("{endpoint} answered {status}: {}", explanation(&reply, secret.as_ref()));
-    if may_pass(status, &method.proof) {
+    // The metadata service gives these two while it is being updated.
+    let is_updating =
+        matches!((&method.proof, status.as_u16()), (Proof::MetadataService, 404 | 410));
+    if may_pass(status) || is_updating {
         return Err(anyhow!(answer));
     }
     bail!(Denied(format!("{answer}; {}", advice(&method.proof))))
@@ -111,7 +112,7 @@ async fn build(
 }
 
 /// A body that is not JSON reads as null, so that the status alone tells what happened.
-async fn read_json(mut response: Response) -> Result<Json> {
+pub async fn read_json(mut response: Response) -> Result<Json> {
     let mut body = Vec::new();
     while let Some(chunk) = response.chunk().await.map_err(reqwest::Error::without_url)? {
         body.extend_from_slice(&chunk);
@@ -134,17 +135,16 @@ fn parse_token(reply: &Json, asked: SystemTime) -> Option<Token> {
     Some(Token { value, expires: asked + lifetime.min(LONGEST_LIFETIME) })
 }
 
-fn may_pass(status: StatusCode, proof: &Proof) -> bool {
-    match status.as_u16() {
-        408 | 429 | 500.. => true,
-        // The metadata service gives these while it is being updated.
-        404 | 410 => matches!(proof, Proof::MetadataService),
-        _ => false,
-    }
+pub fn may_pass(status: StatusCode) -> bool {
+    matches!(status.as_u16(), 408 | 429 | 500..)
+}
+
+pub fn retry_after(response: &Response) -> Option<Duration> {
+    response.headers().get(RETRY_AFTER)?.to_str().ok()?.parse().ok().map(Duration::from_secs)
 }
 
 /// The first line of the endpoint's reason, without the secret even if it was echoed.
-fn explanation(reply: &Json, secret: Option<&Secret>) -> String {
+pub fn explanation(reply: &Json, secret: Option<&Secret>) -> String {
     let reason = ["error_description", "message", "error"].iter().find_map(|it| reply[it].as_str());
     let mut reason = reason.unwrap_or("no reason given").to_owned();
     if let Some(secret) = secret.map(Secret::expose).filter(|secret| !secret.is_empty()) {

@@ -17,6 +17,7 @@ use prometheus_client::encoding::prometheus_text::CONTENT_TYPE;
 
 use super::guard::{Refusal, Viewer};
 use super::{Admin, Routes};
+use crate::log_analytics;
 use crate::pipeline::Status;
 use scrape::Scrape;
 
@@ -31,6 +32,11 @@ async fn metrics(viewer: Viewer) -> Result<impl IntoResponse, Refusal> {
     let mut scrape = Scrape::default();
     for monitor in viewer.pipelines() {
         pipeline::report(&monitor, &mut scrape);
+    }
+    if viewer.tenant.is_none() {
+        let family =
+            ("log_analytics_dropped_records", "Records that Log Analytics will never get.");
+        scrape.unlabelled().counter(family, log_analytics::dropped_records());
     }
     let text = scrape.into_text().map_err(|why| {
         Refusal(StatusCode::INTERNAL_SERVER_ERROR, format!("cannot write the metrics: {why}"))
