@@ -77,14 +77,15 @@ impl Project {
         file.write_all(content.as_ref()).unwrap();
     }
 
-    /// `weir`, with none of this machine's variables. Unless a test says otherwise, both ways of
-    /// signing in to Entra lead to a closed loopback port.
+    /// `weir`, with none of this machine's variables. Unless a test says otherwise, Key Vault and
+    /// both ways of signing in to Entra lead to a closed loopback port.
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_weir"));
         command.args(arguments).current_dir(&self.folder).stdin(Stdio::null()).env_clear();
         command.env("WEIR_CACHE_DIR", env!("CARGO_TARGET_TMPDIR"));
         command.env("AZURE_POD_IDENTITY_AUTHORITY_HOST", "http://127.0.0.1:1");
         command.env("AZURE_AUTHORITY_HOST", "http://127.0.0.1:1");
+        command.env("WEIR_KEY_VAULT_URL", "http://127.0.0.1:1/{vault}");
         command.envs(self.env.iter().cloned());
         command
     }

@@ -1,5 +1,7 @@
 //! A TOML file that remembers where each key is, so that any later error can show its line.
 
+mod secrets;
+
 use std::collections::HashMap;
 use std::fmt::Display;
 use std::ops::Range;
@@ -9,6 +11,7 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, ValueDeserializer};
 
+use self::secrets::Templates;
 use super::Scope;
 use super::interpolate::interpolate;
 use crate::disk::Place;
@@ -41,6 +44,7 @@ pub struct Document {
     pub scope: Scope,
     text: String,
     places: HashMap<Vec<String>, Range<usize>>,
+    templates: Templates,
     text_bytes: usize,
     is_literal: bool,
 }
@@ -87,6 +91,7 @@ impl Document {
             scope,
             text: text.replace("\r\n", "\n").replace('\r', "\n"),
             places: HashMap::new(),
+            templates: Templates::default(),
             text_bytes: 0,
             is_literal: false,
         })
@@ -117,6 +122,7 @@ impl Document {
                 items.map(|(index, item)| (index.to_string(), item.span(), item)).collect()
             }
             DeValue::String(text) if !self.is_literal => {
+                self.templates.note(span.start, text, &self.folder, &self.scope);
                 let replaced = interpolate(
                     text,
                     &self.folder,
@@ -150,7 +156,8 @@ impl Document {
     }
 
     pub(super) fn deserialize<T: DeserializeOwned>(&self, value: Value<'_>) -> Result<T, Usage> {
-        T::deserialize(ValueDeserializer::from(value)).map_err(|error| self.toml_error(&error))
+        let read = self.templates.apply_during(|| T::deserialize(ValueDeserializer::from(value)));
+        read.map_err(|error| self.toml_error(&error))
     }
 
     fn toml_error(&self, error: &toml::de::Error) -> Usage {
@@ -256,7 +263,10 @@ fn hide_secrets(line: &str, earlier_lines: &str) -> String {
     }
     let is_variable = |value: &str| {
         let name = value.trim().strip_prefix("\"${").and_then(|rest| rest.strip_suffix("}\""));
-        name.is_some_and(|name| name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_'))
+        let name = name.map(|name| name.strip_prefix("keyvault:").unwrap_or(name));
+        name.is_some_and(|name| {
+            name.chars().all(|c| c.is_ascii_alphanumeric() || "_-/".contains(c))
+        })
     };
     match line.split_once('=') {
         Some((_, value)) if is_variable(value) => line.to_owned(),

@@ -1,10 +1,11 @@
-//! `${NAME}`, `${NAME:-default}` and `${file:PATH}` inside a string value.
+//! `${NAME}`, `${NAME:-default}`, `${file:PATH}` and `${keyvault:VAULT/SECRET}` inside a string.
 
 use std::env::{self, VarError};
 
 use super::Scope;
 use crate::disk::Place;
 use crate::encoding::read_small_text;
+use crate::key_vault;
 
 /// What is put in is not read again, so a value cannot bring in another. `$${` is a literal `${`.
 pub(super) fn interpolate(
@@ -43,12 +44,24 @@ fn look_up(reference: &str, folder: &Place, scope: &Scope) -> Result<String, Str
         // Editors end a file with a line break, which is no part of a secret.
         return Ok(text.trim_end_matches(['\r', '\n']).to_owned());
     }
+    if let Some(secret) = reference.strip_prefix("keyvault:").filter(|it| !it.starts_with('-')) {
+        if scope.tenant.is_some() {
+            return Err(
+                "a tenant cannot read a key vault, as that would use the host's identity; \
+                        have the operator grant what the secret is for"
+                    .to_owned(),
+            );
+        }
+        return key_vault::read(secret);
+    }
     let (name, default) = match reference.split_once(":-") {
         Some((name, default)) => (name, Some(default)),
         None => (reference, None),
     };
     if name.is_empty() || !name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
-        return Err("write a variable as ${NAME}, ${NAME:-default} or ${file:PATH}".to_owned());
+        return Err("write a variable as ${NAME}, ${NAME:-default}, ${file:PATH} or \
+                    ${keyvault:VAULT/SECRET}"
+            .to_owned());
     }
     let value = match &scope.tenant {
         Some(tenant) => tenant.variables.get(name).cloned().ok_or(VarError::NotPresent),

@@ -1,5 +1,7 @@
 //! A folder in Azure Blob Storage or ADLS, signed in to by key, SAS or Entra.
 
+mod rotating;
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -18,7 +20,15 @@ use crate::secret::Secret;
 const SCOPE: &str = "https://storage.azure.com/.default";
 
 pub(super) fn open(url: &Url, account: Option<&Storage>) -> Result<Arc<dyn ObjectStore>> {
-    let account = expand_connection(account.cloned().unwrap_or_else(from_environment))?;
+    let account = account.cloned().unwrap_or_else(from_environment);
+    if rotating::secrets(&account).any(Secret::is_renewable) {
+        return Ok(Arc::new(rotating::Rotating::open(url, &account)?));
+    }
+    sign_in(url, account)
+}
+
+fn sign_in(url: &Url, account: Storage) -> Result<Arc<dyn ObjectStore>> {
+    let account = expand_connection(account)?;
     // Only these URLs have the account in their host.
     let names_account = url.scheme() == "https" || !url.username().is_empty();
     let retry = RetryConfig { retry_timeout: Duration::from_secs(60), ..RetryConfig::default() };

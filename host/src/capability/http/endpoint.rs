@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use memchr::memmem;
-use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
-use reqwest::{Client, Method, redirect};
-use url::Url;
+use parking_lot::Mutex;
+use reqwest::header::{HeaderName, HeaderValue};
+use reqwest::{Client, Method, RequestBuilder, redirect};
 
+use super::access::Access;
 use super::pacing::{Pacing, retry_after};
 use super::{Error, Request, Response, request};
 use crate::budget::Budget;
@@ -17,15 +17,9 @@ use crate::manifest::{Manifest, Size};
 
 const ATTEMPTS: u32 = 4;
 
-/// A shorter value would match by chance, and is no secret worth the name.
-const SHORTEST_SECRET: usize = 8;
-
 pub(super) struct Endpoint {
     name: String,
-    base: Url,
-    secret_headers: HeaderMap,
-    /// Blanked out of replies, since servers echo a key in their errors.
-    secrets: Vec<String>,
+    access: Mutex<Arc<Access>>,
     max_reply: Size,
     client: Client,
     pacing: Pacing,
@@ -34,40 +28,24 @@ pub(super) struct Endpoint {
 
 pub(super) struct Prepared {
     method: Method,
-    url: Url,
-    headers: HeaderMap,
+    path: String,
+    headers: Vec<(String, String)>,
     body: Bytes,
 }
 
 impl Endpoint {
     pub(super) fn new(manifest: &Manifest, name: &str) -> Result<Self, Usage> {
         let spec = &manifest.endpoints[name];
-        let base = Url::parse(spec.url.expose()).ok();
-        let base =
-            base.filter(|url| matches!(url.scheme(), "http" | "https")).ok_or_else(|| {
-                manifest.error(
-                    &["endpoint", name, "url"],
-                    "the URL must begin with https:// or http://",
-                )
-            })?;
-        let mut secret_headers = HeaderMap::new();
-        for (header, value) in &spec.headers {
-            let parsed = (HeaderName::try_from(header), HeaderValue::try_from(value.expose()));
-            let (Ok(header), Ok(mut value)) = parsed else {
-                let why = "this is not a valid header; look for a line break or a stray character";
-                return Err(manifest.error(&["endpoint", name, "headers", header], why));
-            };
-            value.set_sensitive(true);
-            secret_headers.insert(header, value);
-        }
+        let access = Access::new(&spec.url, &spec.headers).map_err(|(keys, why)| {
+            let key = ["endpoint", name].into_iter().chain(keys.iter().map(String::as_str));
+            manifest.error(&key.collect::<Vec<_>>(), why)
+        })?;
         // A redirect could lead anywhere, so the plugin gets it as a reply.
         let client = Client::builder().redirect(redirect::Policy::none()).timeout(spec.timeout.0);
         let client = client.user_agent(concat!("weir/", env!("CARGO_PKG_VERSION"))).build();
         Ok(Self {
             name: name.to_owned(),
-            secrets: secrets(&base, &secret_headers),
-            base,
-            secret_headers,
+            access: Mutex::new(Arc::new(access)),
             max_reply: spec.max_reply,
             client: client.map_err(|why| manifest.error(&["endpoint", name], why))?,
             pacing: Pacing::new(spec.rate.map_or(Duration::ZERO, |rate| rate.0)),
@@ -76,15 +54,24 @@ impl Endpoint {
     }
 
     pub(super) fn prepare(&self, given: &Request) -> Result<Prepared, Error> {
-        let prepare = || {
-            Ok(Prepared {
-                method: request::method(&given.method)?,
-                url: request::url(&self.base, &given.path)?,
-                headers: request::headers(&given.headers, &self.secret_headers)?,
-                body: Bytes::copy_from_slice(&given.body),
-            })
+        let prepared = Prepared {
+            method: request::method(&given.method).map_err(|why| self.denied(&why))?,
+            path: given.path.clone(),
+            headers: given.headers.clone(),
+            body: Bytes::copy_from_slice(&given.body),
         };
-        prepare().map_err(|why: String| Error::Denied(format!("endpoint {:?}: {why}", self.name)))
+        self.build(&prepared, &self.access()).map(|_| prepared)
+    }
+
+    fn access(&self) -> Arc<Access> {
+        self.access.lock().clone()
+    }
+
+    fn build(&self, given: &Prepared, access: &Access) -> Result<RequestBuilder, Error> {
+        let url = request::url(&access.base, &given.path).map_err(|why| self.denied(&why))?;
+        let headers =
+            request::headers(&given.headers, &access.headers).map_err(|why| self.denied(&why))?;
+        Ok(self.client.request(given.method.clone(), url).headers(headers).body(given.body.clone()))
     }
 
     /// Gives the first answer that is final, or else the last one. `count` is told the status of each.
@@ -97,9 +84,11 @@ impl Endpoint {
         loop {
             self.pacing.wait_for_turn().await;
             self.budget.http.wait(&self.name).await;
-            let (reply, retry_after) = self.attempt(&request).await;
+            let access = self.access();
+            let (reply, retry_after) = self.attempt(&request, &access).await;
             count(reply.as_ref().ok().map(|response| response.status));
             let may_pass = match &reply {
+                Ok(Response { status: 401 | 403, .. }) => self.rotate(&access).await,
                 Ok(response) => matches!(response.status, 408 | 429 | 500 | 502..=599),
                 Err(error) => matches!(error, Error::Unavailable(_)),
             };
@@ -116,18 +105,44 @@ impl Endpoint {
         }
     }
 
-    async fn attempt(&self, request: &Prepared) -> (Result<Response, Error>, Option<Duration>) {
-        let builder = self.client.request(request.method.clone(), request.url.clone());
-        match builder.headers(request.headers.clone()).body(request.body.clone()).send().await {
+    /// Whether there are newer secrets than the `refused` ones.
+    async fn rotate(&self, refused: &Access) -> bool {
+        match refused.successor().await {
+            Some(Ok(next)) => *self.access.lock() = Arc::new(next),
+            Some(Err((_, why))) => {
+                tracing::warn!(
+                    "endpoint {:?}: the rotated secret cannot be used: {why}",
+                    self.name
+                );
+                return false;
+            }
+            None => return false,
+        }
+        true
+    }
+
+    async fn attempt(
+        &self,
+        request: &Prepared,
+        access: &Access,
+    ) -> (Result<Response, Error>, Option<Duration>) {
+        let sent = async {
+            self.build(request, access)?.send().await.map_err(|error| self.unavailable(error))
+        };
+        match sent.await {
             Ok(response) => {
                 let retry_after = retry_after(response.headers());
-                (self.read(response).await, retry_after)
+                (self.read(response, access).await, retry_after)
             }
-            Err(error) => (Err(self.unavailable(error)), None),
+            Err(error) => (Err(error), None),
         }
     }
 
-    async fn read(&self, mut response: reqwest::Response) -> Result<Response, Error> {
+    async fn read(
+        &self,
+        mut response: reqwest::Response,
+        access: &Access,
+    ) -> Result<Response, Error> {
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(|error| self.unavailable(error))? {
             if body.len() + chunk.len() > self.max_reply.0 {
@@ -139,22 +154,18 @@ impl Endpoint {
             body.extend_from_slice(&chunk);
         }
         let header = |(name, value): (&HeaderName, &HeaderValue)| {
-            let value = self.blank_secrets(value.as_bytes().to_vec());
+            let value = access.blank_secrets(value.as_bytes().to_vec());
             (name.to_string(), String::from_utf8_lossy(&value).into_owned())
         };
         Ok(Response {
             status: response.status().as_u16(),
             headers: response.headers().iter().map(header).collect(),
-            body: self.blank_secrets(body),
+            body: access.blank_secrets(body),
         })
     }
 
-    fn blank_secrets(&self, mut bytes: Vec<u8>) -> Vec<u8> {
-        for secret in &self.secrets {
-            let places: Vec<usize> = memmem::find_iter(&bytes, secret).collect();
-            places.into_iter().for_each(|place| bytes[place..place + secret.len()].fill(b'*'));
-        }
-        bytes
+    fn denied(&self, why: &str) -> Error {
+        Error::Denied(format!("endpoint {:?}: {why}", self.name))
     }
 
     fn unavailable(&self, error: reqwest::Error) -> Error {
@@ -164,19 +175,4 @@ impl Endpoint {
             describe(&error.without_url().into())
         ))
     }
-}
-
-/// The values in the headers and the URL, without a scheme such as `Bearer`. Headers and
-/// parameters that only describe the request are left out, as replies may repeat them in earnest.
-fn secrets(base: &Url, headers: &HeaderMap) -> Vec<String> {
-    let is_descriptive = |name: &str| {
-        ["accept", "content-", "user-agent"].iter().any(|word| name.starts_with(word))
-            || name.ends_with("version")
-    };
-    let headers = headers.iter().filter(|(name, _)| !is_descriptive(name.as_str()));
-    let in_headers = headers.filter_map(|(_, value)| value.to_str().ok()?.split(' ').next_back());
-    let parameters = base.query_pairs().filter(|(name, _)| !is_descriptive(name));
-    let values = in_headers.chain(base.password()).map(str::to_owned);
-    let values = values.chain(parameters.map(|(_, value)| value.into_owned()));
-    values.filter(|value| value.len() >= SHORTEST_SECRET).collect()
 }

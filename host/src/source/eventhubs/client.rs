@@ -1,7 +1,7 @@
 //! The calls that Weir makes to azeventhubs, each with a deadline and without the crate's retries.
 //!
 //! The crate would retry every error, a stolen link included, and may then resume from where it
-//! first began. Everything here must run inside [`super::isolate::isolated`].
+//! first began. Everything here must run inside [`Subscription::isolated`].
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -25,10 +25,12 @@ use url::Url;
 
 use super::event::Message;
 use super::fault::{Fault, Step, attempt};
+use super::isolate::isolated;
 use super::pace::Pace;
 use super::position::Head;
 use super::target::{Access, ENTRA_SCOPE, Target};
 use crate::entra;
+use crate::secret::Secret;
 
 /// A hub as one consumer group sees it. All of a source's connections share this.
 pub struct Subscription {
@@ -47,6 +49,26 @@ impl Subscription {
             partitions_seen: AtomicUsize::new(0),
             consumer_group: consumer_group.to_owned(),
         })
+    }
+
+    /// Runs `work`, which connects, in isolation; and again if it is refused a key that has been
+    /// rotated. No [`Fault::Refused`] comes out of this.
+    pub async fn isolated<T, F>(
+        &self,
+        work: impl FnOnce() -> F + Clone + Send + 'static,
+    ) -> Result<T, Fault>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<T, Fault>>,
+    {
+        loop {
+            let used = self.target.connection.as_ref().map(Secret::newest);
+            match (isolated(work.clone()).await, used) {
+                (Err(Fault::Refused(_)), Some(used)) if used.successor().await.is_some() => {}
+                (Err(Fault::Refused(why)), _) => return Err(Fault::Lasting(why)),
+                (outcome, _) => return outcome,
+            }
+        }
     }
 }
 
@@ -70,7 +92,8 @@ pub struct Connection {
 
 impl Connection {
     pub async fn open(subscription: &Arc<Subscription>) -> Result<Self, Fault> {
-        let Target { endpoint, hub, access } = &subscription.target;
+        let target = subscription.target.newest().map_err(Fault::Lasting)?;
+        let Target { endpoint, hub, access, .. } = &target;
         if let Access::Entra(credential) = access {
             // Now, so that the time which Entra takes does not count against the hub's deadlines.
             credential.token(ENTRA_SCOPE).await.map_err(|error| Fault::of_entra(&error))?;

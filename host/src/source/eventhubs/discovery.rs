@@ -14,7 +14,6 @@ use tokio::runtime::Handle;
 
 use super::client::{Connection, Origin, Subscription};
 use super::fault::Fault;
-use super::isolate::isolated;
 use super::pace::Backoff;
 use super::partition::HubPartition;
 use super::position::{Head, HubPosition};
@@ -103,7 +102,8 @@ impl Discovery {
 
     async fn new_partitions(&self) -> Result<Vec<Assignment>, Fault> {
         let (subscription, known) = (self.subscription.clone(), self.known.clone());
-        let found = isolated(async move || survey(&subscription, &known).await).await?;
+        let work = async move || survey(&subscription, &known).await;
+        let found = self.subscription.isolated(work).await?;
         stream::iter(found).map(|found| self.assign(found)).buffered(8).try_collect().await
     }
 

@@ -29,6 +29,9 @@ pub enum Fault {
     /// at the status, and an error has no body, so the reason is lost. The connection is good.
     #[error("the hub declined to describe itself or the partition")]
     Declined,
+    /// The hub turned down the key or the token. It lasts, unless the key has been rotated.
+    #[error("{0}")]
+    Refused(String),
     /// The message gives the cause and the way out.
     #[error("{0}")]
     Lasting(String),
@@ -99,11 +102,13 @@ impl Fault {
         let (cause, way_out) = match (condition, step) {
             ("com.microsoft:server-busy", _) => return Self::Busy(said),
             // If the key itself is no longer good, signing in again will say so.
-            ("amqp:unauthorized-access", Step::SignIn | Step::AttachReader) => (
-                "the hub refused the sign-in",
-                "check the key or signature and its Listen or Send right, or give the Entra \
-                 identity the Azure Event Hubs Data Receiver or Data Sender role",
-            ),
+            ("amqp:unauthorized-access", Step::SignIn | Step::AttachReader) => {
+                return Self::Refused(format!(
+                    "the hub refused the sign-in ({said}); check the key or signature and its \
+                     Listen or Send right, or give the Entra identity the Azure Event Hubs Data \
+                     Receiver or Data Sender role"
+                ));
+            }
             ("amqp:not-found", Step::SignIn) => {
                 ("no such hub", "check its name and its namespace, or make it")
             }

@@ -31,7 +31,9 @@ where
 {
     let cannot_start = |error| Fault::Passing(format!("cannot start a connection: {error}"));
     let (mut sender, receiver) = oneshot::channel();
+    let span = tracing::Span::current();
     let run = move || {
+        let _inside = span.enter();
         let outcome = match Builder::new_current_thread().enable_all().build() {
             Ok(runtime) => runtime.block_on(async {
                 tokio::select! {

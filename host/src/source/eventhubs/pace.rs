@@ -28,7 +28,7 @@ impl Backoff {
     /// that it will not pass soon.
     pub async fn endure(&mut self, fault: Fault) -> Result<(), Fault> {
         let limit = match fault {
-            Fault::Lasting(_) => return Err(fault),
+            Fault::Lasting(_) | Fault::Refused(_) => return Err(fault),
             Fault::Passing(_) | Fault::Declined => Duration::from_secs(4),
             Fault::Busy(_) => Duration::from_secs(120),
         };

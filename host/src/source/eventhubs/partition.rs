@@ -6,6 +6,7 @@ use std::task::Waker;
 use anyhow::Result;
 use tokio::runtime::Handle;
 use tokio_util::task::AbortOnDropHandle;
+use tracing::Instrument;
 
 use super::position::HubPosition;
 use super::queue::{Entry, Item, Outlook, Taken};
@@ -54,7 +55,9 @@ impl Partition for HubPartition {
             return Ok(Read::End);
         }
         self.reader.get_or_insert_with(|| {
-            AbortOnDropHandle::new(self.runtime.spawn(reader::run(self.assignment.clone())))
+            AbortOnDropHandle::new(
+                self.runtime.spawn(reader::run(self.assignment.clone()).in_current_span()),
+            )
         });
         match self.assignment.queue.take(most, waker) {
             Taken::Entries(entries) => Ok(self.deliver(entries)),

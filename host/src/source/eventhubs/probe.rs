@@ -9,7 +9,6 @@ use tokio::time::timeout;
 use super::client::{Connection, Origin, Subscription};
 use super::event::Received;
 use super::fault::{Fault, PATIENCE};
-use super::isolate::isolated;
 
 /// The sequence number of the first event from `origin`, where there is known to be one. `None` if
 /// only messages that do not decode are there.
@@ -18,11 +17,11 @@ pub async fn first_sequence(
     partition: &str,
     origin: Origin,
 ) -> Result<Option<i64>, Fault> {
-    let (subscription, partition) = (subscription.clone(), partition.to_owned());
+    let (shared, partition) = (subscription.clone(), partition.to_owned());
     let not_before =
         if let Origin::Time(time) = origin { time.timestamp_micros() } else { i64::MIN };
-    isolated(async move || {
-        let mut connection = Connection::open(&subscription).await?;
+    let work = async move || {
+        let mut connection = Connection::open(&shared).await?;
         let mut client = connection.client();
         let mut messages = client.attach(&partition, origin, 16).await?;
         let mut undecodable = 0;
@@ -39,6 +38,6 @@ pub async fn first_sequence(
                 None => undecodable += 1,
             }
         }
-    })
-    .await
+    };
+    subscription.isolated(work).await
 }

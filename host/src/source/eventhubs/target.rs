@@ -14,6 +14,8 @@ pub struct Target {
     pub(super) endpoint: Endpoint,
     pub(super) hub: String,
     pub(super) access: Access,
+    /// The connection string that `access` came from, if it may be rotated.
+    pub(super) connection: Option<Secret>,
 }
 
 #[derive(Clone, Debug)]
@@ -87,7 +89,9 @@ impl Target {
             );
             return Err(bad("hub", message));
         }
-        Ok(Self { endpoint, hub: hub_name(hub.or(entity_path.as_deref()))?, access })
+        let hub = hub_name(hub.or(entity_path.as_deref()))?;
+        let connection = Some(connection.clone()).filter(Secret::is_renewable);
+        Ok(Self { endpoint, hub, access, connection })
     }
 
     /// Signs in with Entra, as the environment says.
@@ -101,7 +105,22 @@ impl Target {
         let hub = hub_name(hub)?;
         let credential = entra::Credential::from_env()
             .map_err(|error| bad("namespace", format!("{error:#}")))?;
-        Ok(Self { endpoint, hub, access: Access::Entra(credential) })
+        Ok(Self { endpoint, hub, access: Access::Entra(credential), connection: None })
+    }
+
+    /// The same hub, with its connection string as last rotated.
+    pub(super) fn newest(&self) -> Result<Self, String> {
+        let Some(connection) = &self.connection else { return Ok(self.clone()) };
+        let newest = Self::from_connection(&connection.newest(), Some(&self.hub))
+            .map_err(|why| format!("the rotated secret cannot be used: {why}"))?;
+        if newest.identity() != self.identity() {
+            return Err(
+                "the rotated connection string is for another namespace; put it right, or \
+                        start the pipeline again to read that one"
+                    .to_owned(),
+            );
+        }
+        Ok(newest)
     }
 
     /// What stays the same when a key is rotated or a port moves: `HOST/HUB`, in lower case.

@@ -9,7 +9,6 @@ use parking_lot::Mutex;
 
 use super::client::Subscription;
 use super::fault::Fault;
-use super::isolate::isolated;
 use super::pace::Backoff;
 use super::position::HubPosition;
 use super::prefetch::Prefetch;
@@ -46,7 +45,7 @@ pub async fn run(assignment: Arc<Assignment>) {
     loop {
         let (before, began) = (queue.position(), std::time::Instant::now());
         let shared = assignment.clone();
-        let outcome = isolated(async move || link::follow(&shared).await).await;
+        let outcome = subscription.isolated(async move || link::follow(&shared).await).await;
         if assignment.is_finished_at(&queue.position()) {
             return queue.announce(Outlook::End);
         }
