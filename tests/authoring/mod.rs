@@ -1,1 +1,56 @@
-//! Tests.
+//! The commands of plugin authors, in folders outside the checkout.
+
+mod case_errors;
+mod cases;
+mod inspect;
+mod interface;
+mod projects;
+mod tap;
+mod tutorial;
+
+use std::path::Path;
+use std::time::Duration;
+
+use crate::support::{Finished, Project};
+
+/// A folder in which `weir` finds this machine's cargo. All such folders share their dependencies.
+fn desk() -> Project {
+    let mut desk = Project::empty();
+    let is_for_cargo = |name: &str| {
+        ["PATH", "HOME", "XDG_CACHE_HOME", "CARGO_HOME", "SSL_CERT_FILE"].contains(&name)
+            || name.starts_with("RUSTUP_")
+            || name.to_lowercase().ends_with("_proxy")
+    };
+    desk.set_all(std::env::vars().filter(|(name, _)| is_for_cargo(name)).collect());
+    desk.set("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("authors").display());
+    desk
+}
+
+/// Runs a command that may start cargo, and so may wait its turn for longer than others get.
+#[track_caller]
+fn patiently(desk: &Project, arguments: &[&str]) -> Finished {
+    let mut process = desk.spawn(arguments);
+    while process.is_running() {
+        std::thread::sleep(Duration::from_millis(50));
+    }
+    process.wait()
+}
+
+/// A project whose only case is `cases/one.toml`.
+fn with_case(case: &str) -> Project {
+    let project = Project::empty();
+    project.write("cases/one.toml", case);
+    project
+}
+
+#[track_caller]
+fn test(project: &Project, plugin: &str, flags: &[&str]) -> Finished {
+    project.weir(&[&["test", "--plugin", plugin], flags].concat())
+}
+
+#[track_caller]
+fn assert_printed(finished: &Finished, phrases: &[&str]) {
+    for phrase in phrases {
+        assert!(finished.stdout.contains(phrase), "no {phrase:?} in {finished:#?}");
+    }
+}

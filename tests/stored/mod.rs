@@ -1,9 +1,10 @@
 //! What earlier versions stored must open whole: checkpoints, plugin state, tables and the hub's log.
+//! So must the components and cases that were made for them.
 
 use std::fs;
 
 use crate::support::hub::Hub;
-use crate::support::scenario::events;
+use crate::support::scenario::{FILES, PARSE, events, sink};
 use crate::support::{Project, copy_folder, repository};
 
 #[test]
@@ -32,4 +33,21 @@ fn a_pipeline_stored_in_format_1_finishes_its_commit_and_goes_on() {
     fs::remove_dir_all(project.path("out")).unwrap();
     project.run(&["--drain"]).said(&["145 events read"]);
     assert_eq!(resumed, tables(&project));
+}
+
+#[test]
+fn components_built_for_interface_1_0_pass_their_cases_and_run_in_a_pipeline() {
+    let stage = "[stage.tally]\ninput = 'event'\nplugin = 'tally/plugin.wasm'\nkey = 'key'";
+    let (grant, sink) = ("allow.tables.seen = '${OUT}/seen'", sink("tally"));
+    let project = Project::new(&format!("{FILES}{PARSE}{stage}\n{grant}{sink}mode = 'update'"));
+    copy_folder(&repository().join("tests/stored/interface-1.0"), &project.path(""));
+    for plugin in ["probe", "tally"] {
+        project.weir(&["test", plugin]).succeeded();
+    }
+    for ids in [0..3, 3..5] {
+        project.append("in/a.jsonl", events(ids));
+        project.run(&["--once"]);
+    }
+    assert_eq!(project.columns("tally", &["key", "rows"]), ["a 5"]);
+    assert_eq!(project.ints("seen", "id"), [0, 1, 2, 3, 4]);
 }
