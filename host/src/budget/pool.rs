@@ -4,6 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
+use bytes::Bytes;
+
 /// Clones share the amount. The default has no limit.
 #[derive(Clone, Debug, Default)]
 pub struct Pool(Arc<Shared>);
@@ -47,8 +49,18 @@ pub struct Held {
 }
 
 impl Held {
-    pub fn amount(&self) -> usize {
-        self.amount
+    /// The amount comes back when the last clone or slice of the bytes is dropped.
+    pub fn attach_to(self, bytes: impl AsRef<[u8]> + Send + 'static) -> Bytes {
+        struct Owner<T> {
+            bytes: T,
+            _held: Held,
+        }
+        impl<T: AsRef<[u8]>> AsRef<[u8]> for Owner<T> {
+            fn as_ref(&self) -> &[u8] {
+                self.bytes.as_ref()
+            }
+        }
+        Bytes::from_owner(Owner { bytes, _held: self })
     }
 
     pub fn grow(&mut self, more: usize) -> Result<(), OverBudget> {

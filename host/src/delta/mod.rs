@@ -3,6 +3,7 @@
 //! What to write and when is for [`crate::sink`].
 
 mod features;
+mod log_store;
 mod partition;
 mod read;
 mod snapshot;

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use anyhow::Result;
 use deltalake::arrow::datatypes::{Schema, SchemaRef};
 use deltalake::kernel::{Action, Add, Metadata, Protocol, StructType};
-use deltalake::logstore::{StorageConfig, default_logstore};
 use deltalake::table::config::TablePropertiesExt;
 use deltalake::{DeltaTable, DeltaTableError};
 
@@ -56,16 +55,8 @@ pub struct Snapshot {
     pub checkpoint_interval: u64,
 }
 
-/// deltalake sees the folder as the root of a store of its own. So no path in the log can lead out
-/// of the folder, and all storage goes through [`Folder`]'s credentials and syncing.
 pub(super) async fn load(folder: &Folder, version: Option<u64>) -> Result<Option<DeltaTable>> {
-    let (store, root) = (&folder.store, "table:///".parse()?);
-    let mut table = DeltaTable::new(default_logstore(
-        store.clone(),
-        store.clone(),
-        &root,
-        &StorageConfig::default(),
-    ));
+    let mut table = DeltaTable::new(super::log_store::of(folder)?);
     match table.update_incremental(version).await {
         Ok(()) => Ok(Some(table)),
         Err(DeltaTableError::NotATable(_)) => Ok(None),

@@ -6,7 +6,6 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use sha2::{Digest, Sha256};
 use wasmtime::Engine;
 use wasmtime::component::Component;
 
@@ -26,23 +25,31 @@ impl Cache {
         Self { folder: root.map(|root| root.join("compiled")) }
     }
 
-    pub(super) fn compile(&self, engine: &Engine, wasm: &[u8]) -> Result<Component> {
-        let Some(folder) = self.folder.as_deref().filter(|folder| make_private(folder)) else {
-            return Ok(Component::from_binary(engine, wasm)?);
+    pub(super) fn folder(&self) -> Option<&Path> {
+        self.folder.as_deref()
+    }
+
+    /// The component whose SHA-256 is `digest`. `compile` must give what wasmtime precompiled.
+    pub(super) fn get_or_compile(
+        &self,
+        engine: &Engine,
+        digest: &str,
+        compile: impl FnOnce() -> Result<Vec<u8>>,
+    ) -> Result<Component> {
+        let Some(folder) = self.folder().filter(|folder| make_private(folder)) else {
+            return deserialize(engine, &compile()?);
         };
         let mut settings = DefaultHasher::new();
         engine.precompile_compatibility_hash().hash(&mut settings);
-        let name =
-            format!("{}-{:016x}.cwasm", hex::encode(Sha256::digest(wasm)), settings.finish());
-        let path = folder.join(name);
+        let path = folder.join(format!("{digest}-{:016x}.cwasm", settings.finish()));
         if let Some(component) = load(engine, &path) {
             return Ok(component);
         }
-        let component = Component::from_binary(engine, wasm)?;
-        if let Err(error) = store(&component, folder, &path) {
+        let code = compile()?;
+        if let Err(error) = store(&code, folder, &path) {
             tracing::debug!("cannot cache a compiled plugin in {}: {error}", folder.display());
         }
-        Ok(component)
+        deserialize(engine, &code)
     }
 }
 
@@ -62,21 +69,25 @@ fn make_private(folder: &Path) -> bool {
 }
 
 #[allow(unsafe_code)]
+fn deserialize(engine: &Engine, code: &[u8]) -> Result<Component> {
+    // SAFETY: wasmtime made this code, in this process or its child. Or `store` wrote it, in a
+    // folder that nobody else can write to, and the checksum shows that the file is whole.
+    Ok(unsafe { Component::deserialize(engine, code) }?)
+}
+
 fn load(engine: &Engine, path: &Path) -> Option<Component> {
     let bytes = fs::read(path).ok()?;
     let (code, checksum) = bytes.split_last_chunk()?;
     if crc32fast::hash(code) != u32::from_le_bytes(*checksum) {
         return None;
     }
-    // SAFETY: only `store` writes to this folder, and the checksum shows that the file is whole.
-    unsafe { Component::deserialize(engine, code) }.ok()
+    deserialize(engine, code).ok()
 }
 
-fn store(component: &Component, folder: &Path, path: &Path) -> Result<()> {
-    let code = component.serialize()?;
+fn store(code: &[u8], folder: &Path, path: &Path) -> Result<()> {
     let mut file = tempfile::NamedTempFile::new_in(folder)?;
-    file.write_all(&code)?;
-    file.write_all(&crc32fast::hash(&code).to_le_bytes())?;
+    file.write_all(code)?;
+    file.write_all(&crc32fast::hash(code).to_le_bytes())?;
     file.persist(path)?;
 
     let describe = |entry: fs::DirEntry| {

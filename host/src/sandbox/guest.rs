@@ -2,21 +2,23 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 use tracing::Level;
-use wasmtime::component::{Instance, ResourceTable};
+use wasmtime::component::Instance;
 use wasmtime::{ResourceLimiter, Store, Trap, UpdateDeadline, WasmBacktrace};
-use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 
-use super::engine::TICK;
+use super::wasi::Wasi;
 use super::{Plugin, Setup};
+use crate::budget::{Held, OverBudget, thread_time};
 use crate::capability::{Grants, tables};
 use crate::manifest::Limits;
 use crate::terminal::shorten;
 
-const MOST_WASI_RESOURCES: usize = 1024;
+/// What a store or a linear memory costs the host, however little it holds.
+const OVERHEAD_BYTES: usize = 512 << 10;
 const MOST_FRAMES: usize = 12;
 pub(super) const MOST_MESSAGE_BYTES: usize = 2048;
 
@@ -42,6 +44,8 @@ pub enum Fault {
     },
     /// It ran past its deadline, which may be the machine's fault.
     Timeout(String),
+    /// The tenant has no memory left. That is no fault of these rows.
+    OverBudget(OverBudget),
     /// It returned an error of its own.
     Failed(String),
     /// It does not take the stage's setup.
@@ -72,6 +76,7 @@ impl fmt::Display for Fault {
             Self::Timeout(message) | Self::Failed(message) | Self::Refused { message, .. } => {
                 formatter.write_str(message)
             }
+            Self::OverBudget(over) => over.fmt(formatter),
             Self::Abandoned => formatter.write_str("the call was abandoned"),
         }
     }
@@ -88,16 +93,17 @@ pub(super) struct Guest {
     /// `None` until the plugin has opened.
     pub declared_tables: Option<Vec<tables::Declared>>,
     pub call: Call,
+    pub wasi: Wasi,
     memory_bytes: usize,
-    wasi: WasiCtx,
-    wasi_resources: ResourceTable,
+    held: Held,
 }
 
 /// What one call has used so far.
 #[derive(Default)]
 pub(super) struct Call {
-    /// Ticks that came while the guest ran. A frozen host counts none.
-    pub ticks: u32,
+    /// The thread's processor time at the first tick. A frozen or busy host adds none to it.
+    pub began: Option<Duration>,
+    pub slept: Duration,
     pub table_writes: Vec<tables::Write>,
     pub table_bytes: usize,
     /// Held back until the call ends. If it traps, this is the panic's message.
@@ -119,15 +125,10 @@ impl Launch {
             declared_tables: None,
             call: Call::default(),
             memory_bytes: 0,
-            wasi: WasiCtx::builder()
-                .allow_tcp(false)
-                .allow_udp(false)
-                .max_random_size(1 << 20)
-                .build(),
-            wasi_resources: ResourceTable::new(),
+            wasi: Wasi::new(&self.grants),
+            held: self.grants.budget.memory.hold(OVERHEAD_BYTES).map_err(Fault::OverBudget)?,
         };
         let mut store = Store::new(self.plugin.linked.engine(), guest);
-        store.data_mut().wasi_resources.set_max_capacity(MOST_WASI_RESOURCES);
         store.limiter(|guest| guest);
         store.set_hostcall_fuel(self.limits.output.0);
         store.epoch_deadline_callback(|mut store| store.data_mut().tick());
@@ -149,8 +150,10 @@ pub(super) fn call<T>(
     let result = enter(store);
     let guest = store.data_mut();
     let last_error = guest.call.last_error.take();
+    guest.wasi.stdout.log_rest();
     match result {
         Ok(value) => {
+            guest.wasi.stderr.log_rest();
             last_error.inspect(|message| guest.grants.log.write(Level::ERROR, message));
             Ok(value)
         }
@@ -160,46 +163,62 @@ pub(super) fn call<T>(
 
 impl Guest {
     fn tick(&mut self) -> wasmtime::Result<UpdateDeadline> {
-        self.call.ticks += 1;
+        self.grants.budget.cpu.pay(&self.abandon);
         if self.abandon.is_cancelled() {
             return Err(Fault::Abandoned.into());
         }
-        // The first tick may come at once, so it does not count.
-        if TICK * (self.call.ticks - 1) >= self.limits.deadline.0 {
-            let deadline = self.limits.deadline;
-            let message = format!("a call ran past the stage's `limits.deadline` of {deadline}");
-            return Err(Fault::Timeout(message).into());
-        }
+        self.check_deadline()?;
         Ok(UpdateDeadline::Continue(1))
+    }
+
+    pub(super) fn check_deadline(&mut self) -> Result<(), Fault> {
+        let (now, deadline) = (thread_time(), self.limits.deadline);
+        let ran = now.saturating_sub(*self.call.began.get_or_insert(now));
+        if ran.saturating_add(self.call.slept) >= deadline.0 {
+            let message = format!("a call ran past the stage's `limits.deadline` of {deadline}");
+            return Err(Fault::Timeout(message));
+        }
+        Ok(())
     }
 
     fn explain(&self, error: wasmtime::Error, last_error: Option<String>) -> Fault {
         let backtrace = error.downcast_ref().map(describe_frames).unwrap_or_default();
         let cause = error.root_cause().to_string();
+        let printed = self.wasi.stderr.take();
         let reason = match (error.downcast_ref::<Trap>(), last_error) {
             (Some(Trap::UnreachableCodeReached), Some(panic)) => format!("the plugin {panic}"),
-            (Some(_), _) => format!("the plugin stopped with a {cause}"),
+            (Some(_), _) if printed.is_empty() => format!("the plugin stopped with a {cause}"),
+            (Some(_), _) => format!("the plugin stopped with a {cause}; it printed: {printed}"),
             _ if cause.contains("too much data is being copied") => {
                 format!(
                     "the plugin's result is over the stage's `limits.output` of {}",
                     self.limits.output
                 )
             }
-            _ => cause,
+            _ if printed.is_empty() => cause,
+            _ => format!("{cause}; the plugin printed: {printed}"),
         };
         error.downcast().unwrap_or(Fault::Trap { reason, backtrace })
     }
 
     /// A refused growth would end in a bare abort, so it is a trap that names the limit.
     fn grow(&mut self, bytes: usize) -> wasmtime::Result<bool> {
-        self.memory_bytes = self.memory_bytes.saturating_add(bytes);
-        if self.memory_bytes > self.limits.memory.0 {
+        if self.memory_bytes.saturating_add(bytes) > self.limits.memory.0 {
             wasmtime::bail!(
                 "the plugin needs more than the stage's `limits.memory` of {}",
                 self.limits.memory
             );
         }
+        self.held.grow(bytes).map_err(Fault::OverBudget)?;
+        self.memory_bytes += bytes;
+        self.grants.counts.memory.add(bytes);
         Ok(true)
+    }
+}
+
+impl Drop for Guest {
+    fn drop(&mut self) {
+        self.grants.counts.memory.subtract(self.memory_bytes);
     }
 }
 
@@ -220,6 +239,9 @@ impl ResourceLimiter for Guest {
         to: usize,
         _: Option<usize>,
     ) -> wasmtime::Result<bool> {
+        if from == 0 {
+            self.held.grow(OVERHEAD_BYTES).map_err(Fault::OverBudget)?;
+        }
         self.grow(to.saturating_sub(from))
     }
 
@@ -243,11 +265,5 @@ impl ResourceLimiter for Guest {
     /// Each memory reserves over 4 GiB of address space.
     fn memories(&self) -> usize {
         4
-    }
-}
-
-impl WasiView for Guest {
-    fn ctx(&mut self) -> WasiCtxView<'_> {
-        WasiCtxView { ctx: &mut self.wasi, table: &mut self.wasi_resources }
     }
 }

@@ -51,7 +51,7 @@ impl http::Host for Guest {
             let replies: Vec<_> = replies.ok_or(Fault::Abandoned)?;
             // A plugin may wait out an outage of any length, so the deadline starts again.
             if replies.iter().any(|reply| !matches!(reply, Err(Error::Denied(_)))) {
-                self.call.ticks = 0;
+                (self.call.began, self.call.slept) = Default::default();
             }
             replies
         };

@@ -8,7 +8,7 @@ use wasmtime::Store;
 
 use super::bindings::keyed as wit;
 use super::bindings::types::{ColumnParam, SlicesParam, ValuesParam};
-use super::guest::{self, Fault, Guest, Launch, Running};
+use super::guest::{self, Fault, Guest, Launch};
 use super::lift::{self, Refusal};
 use super::lower::Lent;
 use super::opened::{self, Opened};
@@ -45,13 +45,11 @@ impl KeyedInstance {
         let Exports::Keyed(indices) = &launch.plugin.exports else {
             return Err(Fault::Failed("the plugin is not keyed".to_owned()));
         };
-        let Running { mut store, instance } = launch.instantiate()?;
-        let exports = guest::call(&mut store, |store| indices.load(store, &instance))?;
-        let opened = opened::open(
-            &mut store,
-            &launch.setup,
-            |store| exports.call_describe(store),
-            |store, setup| exports.call_open(store, setup),
+        let (store, exports, opened) = opened::open(
+            launch,
+            |store, instance| indices.load(store, instance),
+            |exports, store| exports.call_describe(store),
+            |exports, store, setup| exports.call_open(store, setup),
         )?;
         Ok(Self { store, exports, opened })
     }

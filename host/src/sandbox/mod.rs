@@ -6,6 +6,8 @@
 mod bindings;
 mod bundled;
 mod cache;
+mod code;
+pub mod compiler;
 pub mod describe;
 mod engine;
 mod guest;
@@ -16,6 +18,7 @@ mod lower;
 mod opened;
 mod plugin;
 mod transform;
+mod wasi;
 
 pub use engine::Sandbox;
 pub use guest::{Fault, Launch};

@@ -3,9 +3,10 @@
 use std::collections::HashSet;
 
 use wasmtime::Store;
+use wasmtime::component::Instance;
 
 use super::bindings::{lifecycle, types};
-use super::guest::{self, Fault, Guest, MOST_MESSAGE_BYTES};
+use super::guest::{self, Fault, Guest, Launch, MOST_MESSAGE_BYTES, Running};
 use crate::batch::{DataType, Field, Schema};
 use crate::capability::tables::Declared;
 use crate::terminal::shorten;
@@ -65,14 +66,18 @@ pub struct Opened {
 
 type Answer = Result<lifecycle::Opened, lifecycle::Problem>;
 
-pub(super) fn open(
-    store: &mut Store<Guest>,
-    setup: &Setup,
-    describe: impl FnOnce(&mut Store<Guest>) -> wasmtime::Result<lifecycle::Description>,
-    open: impl FnOnce(&mut Store<Guest>, lifecycle::Setup<'_>) -> wasmtime::Result<Answer>,
-) -> Result<Opened, Fault> {
-    let described = guest::call(store, describe)?;
-    let answer = with_lowered(setup, |setup| guest::call(store, |store| open(store, setup)))?;
+/// Makes an instance and opens it. The three functions are those of its world.
+pub(super) fn open<E>(
+    launch: &Launch,
+    exports: impl FnOnce(&mut Store<Guest>, &Instance) -> wasmtime::Result<E>,
+    describe: impl FnOnce(&E, &mut Store<Guest>) -> wasmtime::Result<lifecycle::Description>,
+    open: impl FnOnce(&E, &mut Store<Guest>, lifecycle::Setup<'_>) -> wasmtime::Result<Answer>,
+) -> Result<(Store<Guest>, E, Opened), Fault> {
+    let (Running { mut store, instance }, setup) = (launch.instantiate()?, &launch.setup);
+    let exports = guest::call(&mut store, |store| exports(store, &instance))?;
+    let described = guest::call(&mut store, |store| describe(&exports, store))?;
+    let answer =
+        with_lowered(setup, |setup| guest::call(&mut store, |store| open(&exports, store, setup)))?;
     let opened = answer.map_err(|problem| Fault::Refused {
         message: shorten(&problem.message, MOST_MESSAGE_BYTES).into_owned(),
         config_path: problem.config_path.into_iter().take(64).collect(),
@@ -80,7 +85,7 @@ pub(super) fn open(
     let opened = check(described, opened, setup, store.data())
         .map_err(|message| Fault::Refused { message, config_path: Vec::new() })?;
     store.data_mut().declared_tables = Some(opened.tables.clone());
-    Ok(opened)
+    Ok((store, exports, opened))
 }
 
 fn with_lowered<T>(setup: &Setup, call: impl FnOnce(lifecycle::Setup<'_>) -> T) -> T {

@@ -7,7 +7,7 @@ use deltalake::arrow::compute::take;
 use wasmtime::Store;
 
 use super::bindings::transform as wit;
-use super::guest::{self, Fault, Guest, Launch, Running};
+use super::guest::{self, Fault, Guest, Launch};
 use super::lift::{self, Refusal};
 use super::lower::Lent;
 use super::opened::{self, Opened};
@@ -38,13 +38,11 @@ impl TransformInstance {
         let Exports::Transform(indices) = &launch.plugin.exports else {
             return Err(Fault::Failed("the plugin is not a transform".to_owned()));
         };
-        let Running { mut store, instance } = launch.instantiate()?;
-        let exports = guest::call(&mut store, |store| indices.load(store, &instance))?;
-        let opened = opened::open(
-            &mut store,
-            &launch.setup,
-            |store| exports.call_describe(store),
-            |store, setup| exports.call_open(store, setup),
+        let (store, exports, opened) = opened::open(
+            launch,
+            |store, instance| indices.load(store, instance),
+            |exports, store| exports.call_describe(store),
+            |exports, store, setup| exports.call_open(store, setup),
         )?;
         let inputs = launch.setup.inputs.iter().map(|input| input.schema.clone()).collect();
         Ok(Self { store, exports, inputs, opened })

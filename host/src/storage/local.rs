@@ -1,103 +1,73 @@
-//! A folder on local disk. It is object_store's own, but for three things: a put syncs the file
-//! and its folder, listings are in order as Azure's are, and only a few reads run at once.
+//! A folder on local disk. It differs from object_store's own in four things: it stays inside a
+//! tenant's root, a put syncs the file and its folder, listings are in order as Azure's are, and
+//! only a few reads run at once.
 
-use std::fs::{self, File};
-use std::io::{self, Write};
-use std::path::{Path as FilePath, PathBuf};
+use std::io::{self, ErrorKind};
 use std::sync::Arc;
 
 use async_trait::async_trait;
 use futures::stream::{self, BoxStream};
 use futures::{FutureExt, StreamExt, TryStreamExt};
-use object_store::local::LocalFileSystem;
 use object_store::path::Path;
-use object_store::prefix::PrefixStore;
 use object_store::{
-    CopyOptions, Error, GetOptions, GetResult, GetResultPayload, ListResult, MultipartUpload,
-    ObjectMeta, ObjectStore, PutMode, PutMultipartOptions, PutOptions, PutPayload, PutResult,
-    Result, UploadPart,
+    Attributes, CopyOptions, Error, GetOptions, GetResult, GetResultPayload, ListResult,
+    MultipartUpload, ObjectMeta, ObjectStore, PutMode, PutMultipartOptions, PutOptions, PutPayload,
+    PutResult, Result, UploadPart,
 };
 use tokio::sync::Semaphore;
 
-/// Delta's readers pass over names that begin with a dot.
-const TEMPORARY_PREFIX: &str = ".weir-";
+use super::files;
+use crate::budget::Budget;
+use crate::disk::Place;
 
 /// deltalake reads up to a thousand commits at once, and each read takes a thread and a descriptor.
-static READS: Semaphore = Semaphore::const_new(4);
-
-/// Whether a file is a put that is under way, or one that a crash cut short. Deleting it can only
-/// make that put try again.
-pub fn is_temporary(path: &Path) -> bool {
-    path.filename().is_some_and(|name| name.starts_with(TEMPORARY_PREFIX))
-}
+const MOST_READS: usize = 4;
 
 #[derive(Clone, Debug)]
 pub(super) struct LocalStore {
-    root: PathBuf,
-    inner: Arc<PrefixStore<LocalFileSystem>>,
+    root: Place,
+    budget: Arc<Budget>,
+    reads: Arc<Semaphore>,
 }
 
 impl LocalStore {
-    pub(super) fn new(root: &FilePath) -> anyhow::Result<Self> {
-        if let Some(file) =
-            root.ancestors().find(|path| path.exists()).filter(|path| !path.is_dir())
-        {
-            anyhow::bail!("{} is a file, where a folder is needed", file.display());
+    pub(super) fn new(root: Place, budget: Arc<Budget>) -> anyhow::Result<Self> {
+        root.check_reach().map_err(|why| anyhow::anyhow!("cannot use {root}: {why}"))?;
+        let mut ancestors = std::iter::successors(Some(root.clone()), Place::parent);
+        if let Some(file) = ancestors.find(|it| it.metadata().is_ok()).filter(|it| !it.is_folder()) {
+            anyhow::bail!("{file} is a file, where a folder is needed");
         }
-        let inner = PrefixStore::new(LocalFileSystem::new(), Path::from_absolute_path(root)?);
-        Ok(Self { root: root.to_owned(), inner: Arc::new(inner) })
+        Ok(Self { root, budget, reads: Arc::new(Semaphore::new(MOST_READS)) })
     }
-}
 
-fn write_durably(path: &FilePath, payload: &PutPayload, only_if_absent: bool) -> io::Result<()> {
-    let folder = path.parent().ok_or(io::ErrorKind::InvalidInput)?;
-    create_folder(folder)?;
-    let temporary = folder.join(format!("{TEMPORARY_PREFIX}{}.tmp", uuid::Uuid::new_v4().simple()));
-    let write = || {
-        let mut file = File::create_new(&temporary)?;
-        payload.iter().try_for_each(|bytes| file.write_all(bytes))?;
-        file.sync_all()?;
-        if only_if_absent { fs::hard_link(&temporary, path) } else { fs::rename(&temporary, path) }
-    };
-    let written = write();
-    if only_if_absent || written.is_err() {
-        // If this fails too, the next clean-up takes the file.
-        let _ = fs::remove_file(&temporary);
+    /// Does blocking work on the file or folder `name`.
+    async fn at<T: Send + 'static>(
+        &self,
+        name: &Path,
+        work: impl FnOnce(&Place, Path, &Budget) -> io::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (place, budget, own_name) =
+            (self.root.join(name.as_ref()), self.budget.clone(), name.clone());
+        let outcome = tokio::task::spawn_blocking(move || {
+            let outcome = work(&place, own_name, &budget);
+            budget.cpu.report();
+            outcome
+        });
+        outcome.await?.map_err(|error| {
+            let (kind, path, source) = (error.kind(), name.to_string(), error.into());
+            match kind {
+                ErrorKind::NotFound => Error::NotFound { path, source },
+                ErrorKind::AlreadyExists => Error::AlreadyExists { path, source },
+                ErrorKind::PermissionDenied => Error::PermissionDenied { path, source },
+                _ => Error::Generic { store: "disk", source },
+            }
+        })
     }
-    match written {
-        Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
-        // A name that is taken may be an earlier attempt of ours, whose folder was never synced.
-        placed => sync_folder(folder).and(placed),
-    }
-}
-
-fn create_folder(folder: &FilePath) -> io::Result<()> {
-    let Some(parent) = folder.parent().filter(|_| !folder.is_dir()) else { return Ok(()) };
-    create_folder(parent)?;
-    match fs::create_dir(folder) {
-        Err(_) if folder.is_dir() => sync_folder(parent),
-        Err(error) => Err(io::Error::other(error)),
-        Ok(()) => sync_folder(parent),
-    }
-}
-
-/// Windows cannot open a folder, and has no need to.
-fn sync_folder(folder: &FilePath) -> io::Result<()> {
-    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
-}
-
-fn sorted(files: BoxStream<'static, Result<ObjectMeta>>) -> BoxStream<'static, Result<ObjectMeta>> {
-    let all = async {
-        let mut files: Vec<ObjectMeta> = files.try_collect().await?;
-        files.sort_by(|a, b| a.location.cmp(&b.location));
-        Ok::<_, Error>(stream::iter(files).map(Ok))
-    };
-    stream::once(all).try_flatten().boxed()
 }
 
 impl std::fmt::Display for LocalStore {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.root.display().fmt(formatter)
+        std::fmt::Display::fmt(&self.root, formatter)
     }
 }
 
@@ -109,16 +79,9 @@ impl ObjectStore for LocalStore {
         payload: PutPayload,
         options: PutOptions,
     ) -> Result<PutResult> {
-        let path = self.root.join(name.as_ref());
         let only_if_absent = options.mode != PutMode::Overwrite;
-        let write = move || write_durably(&path, &payload, only_if_absent);
-        match tokio::task::spawn_blocking(write).await? {
-            Ok(()) => Ok(PutResult { e_tag: None, version: None }),
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
-                Err(Error::AlreadyExists { path: name.to_string(), source: error.into() })
-            }
-            Err(error) => Err(Error::Generic { store: "disk", source: error.into() }),
-        }
+        self.at(name, move |file, _, _| files::write_durably(file, &payload, only_if_absent)).await?;
+        Ok(PutResult { e_tag: None, version: None })
     }
 
     async fn put_multipart_opts(
@@ -130,23 +93,29 @@ impl ObjectStore for LocalStore {
     }
 
     async fn get_opts(&self, name: &Path, options: GetOptions) -> Result<GetResult> {
-        let _turn = READS.acquire().await;
-        let file = self.inner.get_opts(name, options).await?;
-        let (meta, range, attributes) =
-            (file.meta.clone(), file.range.clone(), file.attributes.clone());
-        let payload = GetResultPayload::Stream(stream::iter([file.bytes().await]).boxed());
-        Ok(GetResult { payload, meta, range, attributes })
+        let _turn = self.reads.acquire().await;
+        let read = self.at(name, move |file, name, budget| {
+            files::read(file, name, &options, &budget.memory)
+        });
+        let (meta, range, bytes) = read.await?;
+        let payload = GetResultPayload::Stream(stream::iter([Ok(bytes)]).boxed());
+        Ok(GetResult { payload, meta, range, attributes: Attributes::new() })
     }
 
     fn delete_stream(
         &self,
         names: BoxStream<'static, Result<Path>>,
     ) -> BoxStream<'static, Result<Path>> {
-        self.inner.delete_stream(names)
+        let store = self.clone();
+        let delete = move |name: Path| {
+            let store = store.clone();
+            async move { store.at(&name, |file, name, _| file.remove().map(|()| name)).await }
+        };
+        names.and_then(delete).boxed()
     }
 
     fn list(&self, folder: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {
-        sorted(self.inner.list(folder))
+        self.list_with_offset(folder, &Path::default())
     }
 
     fn list_with_offset(
@@ -154,15 +123,23 @@ impl ObjectStore for LocalStore {
         folder: Option<&Path>,
         after: &Path,
     ) -> BoxStream<'static, Result<ObjectMeta>> {
-        sorted(self.inner.list_with_offset(folder, after))
+        let (store, folder, after) =
+            (self.clone(), folder.cloned().unwrap_or_default(), after.clone());
+        let all = async move {
+            let listing = store.at(&folder, move |folder, name, budget| {
+                files::list(folder, name, &after, &budget.memory)
+            });
+            listing.await.map(|files| stream::iter(files).map(Ok))
+        };
+        stream::once(all).try_flatten().boxed()
     }
 
-    async fn list_with_delimiter(&self, folder: Option<&Path>) -> Result<ListResult> {
-        self.inner.list_with_delimiter(folder).await
+    async fn list_with_delimiter(&self, _: Option<&Path>) -> Result<ListResult> {
+        Err(super::never_called("list_with_delimiter"))
     }
 
-    async fn copy_opts(&self, from: &Path, to: &Path, options: CopyOptions) -> Result<()> {
-        self.inner.copy_opts(from, to, options).await
+    async fn copy_opts(&self, _: &Path, _: &Path, _: CopyOptions) -> Result<()> {
+        Err(super::never_called("copy"))
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod author;
 mod azure;
+mod files;
+mod granted;
 mod local;
 
 use std::sync::Arc;
@@ -15,15 +17,16 @@ use object_store::{Error, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode};
 use serde::{Deserialize, Serialize};
 
 pub use author::Author;
-pub use local::is_temporary;
+pub use files::{is_temporary, write_durably};
 
 use crate::error::Usage;
-use crate::manifest::{self, Location, Manifest};
+use crate::manifest::{self, Location, Manifest, Scope};
 
 /// Opens folders, each with the credentials that are meant for it.
 #[derive(Clone, Default)]
 pub struct Storage {
     accounts: Vec<(Location, manifest::Storage)>,
+    scope: Scope,
 }
 
 impl Storage {
@@ -37,7 +40,8 @@ impl Storage {
                 prefix => Ok((prefix, account.clone())),
             }
         };
-        Ok(Self { accounts: manifest.storage.iter().map(account).collect::<Result<_, _>>()? })
+        let accounts = manifest.storage.iter().map(account).collect::<Result<_, _>>()?;
+        Ok(Self { accounts, scope: manifest.scope().clone() })
     }
 
     pub fn open_state(&self, manifest: &Manifest) -> Result<Folder, Usage> {
@@ -47,16 +51,36 @@ impl Storage {
 
     /// This reads and writes nothing. The folder need not exist.
     pub fn open(&self, location: &Location) -> Result<Folder> {
+        let Scope { tenant, disk, budget } = &self.scope;
         let store: Arc<dyn ObjectStore> = match location {
-            Location::Local(path) => Arc::new(local::LocalStore::new(path)?),
+            Location::Local(path) => {
+                Arc::new(local::LocalStore::new(disk.at(path), budget.clone())?)
+            }
             Location::Azure(url) => {
                 let covering = self.accounts.iter().filter(|(prefix, _)| prefix.contains(location));
                 let nearest = covering.max_by_key(|(prefix, _)| prefix.to_string().len());
-                azure::open(url, nearest.map(|(_, account)| account))?
+                match (tenant, nearest.map(|(_, account)| account)) {
+                    (None, account) => azure::open(url, account)?,
+                    (Some(tenant), None) => bail!(
+                        "{url} is not granted to this tenant; have the operator grant \
+                         [tenant.{}.storage.NAME], and write storage://NAME/PATH",
+                        tenant.name
+                    ),
+                    (Some(_), account) => {
+                        granted::check(&Path::from_url_path(url.path())?)?;
+                        let (inner, memory) = (azure::open(url, account)?, budget.memory.clone());
+                        Arc::new(granted::Granted { inner, memory })
+                    }
+                }
             }
         };
         Ok(Folder { location: location.clone(), store })
     }
+}
+
+/// For the operations of an object store that neither Weir nor its use of deltalake needs.
+fn never_called(operation: &str) -> Error {
+    Error::NotSupported { source: format!("Weir's stores have no {operation}").into() }
 }
 
 /// How long to wait before each further attempt. Azure's client has retries of its own below these.
