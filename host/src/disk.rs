@@ -70,6 +70,10 @@ impl Place {
         self.disk.at(self.path.join(path))
     }
 
+    pub fn with_extension(&self, extension: &str) -> Self {
+        self.disk.at(self.path.with_extension(extension))
+    }
+
     pub fn parent(&self) -> Option<Self> {
         self.path.parent().map(|parent| self.disk.at(parent))
     }

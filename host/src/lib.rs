@@ -41,4 +41,5 @@ mod sink;
 mod source;
 mod storage;
 mod suggest;
+mod tenant;
 mod terminal;

@@ -9,3 +9,10 @@ pub struct Shutdown {
     /// End now. What is not committed will be read again.
     pub abandon: CancellationToken,
 }
+
+impl Shutdown {
+    /// One that follows this, and can also be ended by itself.
+    pub fn child(&self) -> Self {
+        Self { stop: self.stop.child_token(), abandon: self.abandon.child_token() }
+    }
+}

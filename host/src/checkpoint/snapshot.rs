@@ -72,13 +72,13 @@ impl StateFiles {
         state: &Folder,
         author: Author,
         epoch: u64,
-        file: Vec<u8>,
+        file: Bytes,
     ) -> Result<Option<Checked>> {
         if file.is_empty() {
             return Ok(None);
         }
         state
-            .put_checked(format!("snapshots/{}", author.name(epoch, "state")), file.into())
+            .put_checked(format!("snapshots/{}", author.name(epoch, "state")), file)
             .await
             .map(Some)
     }
@@ -107,7 +107,7 @@ pub async fn fold_if_due(
         anyhow::Ok(folded)
     })?;
     files.truncate(first);
-    files.extend(StateFiles::store(state, author, epoch, folded).await?);
+    files.extend(StateFiles::store(state, author, epoch, folded.into()).await?);
     Ok(())
 }
 

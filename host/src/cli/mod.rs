@@ -3,6 +3,7 @@
 //! Results go to standard output, and logs and progress to standard error. The exit code is 0 when
 //! done, 1 for a failure while running, and 2 for bad usage or a bad manifest.
 
+mod admin;
 mod author;
 mod check;
 mod demo;
@@ -15,6 +16,7 @@ mod reset;
 mod run;
 mod schema;
 mod send;
+mod serve;
 mod show;
 mod signal;
 mod status;
@@ -26,6 +28,7 @@ use anyhow::Result;
 use clap::Parser;
 
 use crate::error::Usage;
+use crate::sandbox::compiler;
 use crate::terminal::escape_lines;
 
 /// Runs Azure Event Hubs events through sandboxed WebAssembly components into Delta tables, exactly once.
@@ -38,6 +41,10 @@ enum Command {
     Init(init::Args),
     /// Run a pipeline until it is stopped, or until its finite sources end
     Run(run::Args),
+    /// Run many tenants' pipelines, each within its grants and limits
+    Serve(serve::Args),
+    /// List, deploy, pause and remove the pipelines of a running `weir serve`
+    Admin(admin::Args),
     /// Validate a manifest, its plugins, grants and schemas, reading no event
     Check(check::Args),
     /// Print a Delta table
@@ -56,6 +63,8 @@ enum Command {
     Send(send::Args),
     /// Make seeded sample events
     Generate(generate::Args),
+    #[command(name = compiler::COMMAND, hide = true)]
+    Compile(compiler::Compiler),
 }
 
 pub fn main() -> ExitCode {
@@ -72,6 +81,10 @@ pub fn main() -> ExitCode {
 }
 
 fn start(command: Command) -> Result<()> {
+    // Threads and logging would count against the limits that it sets itself.
+    if let Command::Compile(compiler) = &command {
+        return compiler.run();
+    }
     crate::memory::fix_thresholds();
     logging::install()?;
     let runtime =
@@ -81,6 +94,9 @@ fn start(command: Command) -> Result<()> {
             Command::Demo(args) => demo::run(args).await.map_err(mark_closed_output),
             Command::Generate(args) => generate::run(&args).map_err(mark_closed_output),
             Command::Run(args) => run::run(args).await,
+            Command::Serve(args) => serve::run(args).await,
+            Command::Admin(args) => admin::run(args).await.map_err(mark_closed_output),
+            Command::Compile(compiler) => compiler.run(),
             Command::Check(args) => check::run(args).await.map_err(mark_closed_output),
             Command::Show(args) => show::run(args).await.map_err(mark_closed_output),
             Command::Status(args) => status::run(args).await.map_err(mark_closed_output),

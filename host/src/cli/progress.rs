@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{MultiProgress, ProgressBar};
 
-use crate::pipeline::Summary;
+use crate::pipeline::Monitor;
 use crate::terminal::count;
 
 const REDRAW_EVERY: Duration = Duration::from_millis(250);
@@ -28,12 +28,17 @@ impl Write for AboveProgress {
 }
 
 /// Never returns. A live line would tear rows that a console sink prints, hence `prints_rows`.
-pub(super) async fn show(summary: &Summary, prints_rows: bool) -> std::convert::Infallible {
+pub(super) async fn show(monitor: &Monitor, prints_rows: bool) -> std::convert::Infallible {
     let is_live = io::stderr().is_terminal() && !(prints_rows && io::stdout().is_terminal());
     let line = is_live.then(|| SCREEN.add(ProgressBar::new_spinner()));
     let (mut events_before, mut counted_at, mut rate) = (0, Instant::now(), 0);
     loop {
         tokio::time::sleep(if is_live { REDRAW_EVERY } else { LOG_EVERY }).await;
+        let Some(summary) = monitor.summary() else { continue };
+        // The count begins again with each run.
+        if summary.events_read() < events_before {
+            events_before = 0;
+        }
         let (events, elapsed) =
             (summary.events_read() - events_before, counted_at.elapsed().as_secs_f64());
         if elapsed >= 1.0 || events_before == 0 {

@@ -5,17 +5,20 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Result;
+use tokio::sync::mpsc;
+use tokio_util::task::AbortOnDropHandle;
+use tracing::Instrument;
 
 use super::{logging, progress, signal};
 use crate::admin::{self, Admin, Tokens};
 use crate::batch::KEY_GROUPS;
 use crate::dataflow::Until;
-use crate::manifest::{Manifest, parse_address};
-use crate::pipeline::{DEFAULT_TENANT, Fleet, Monitor, Options, Running};
-use crate::plan::{Plan, Role};
+use crate::disk::Place;
+use crate::manifest::{Manifest, Scope, Sink, parse_address};
+use crate::pipeline::{DEFAULT_TENANT, Fleet, Live, Monitor, Options, Supervisor};
+use crate::plan::Plan;
 use crate::sandbox::Sandbox;
 use crate::secret::Secret;
-use crate::shutdown::Shutdown;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -27,6 +30,9 @@ pub struct Args {
     /// Read what is there now, close every window, commit, and exit
     #[arg(long)]
     drain: bool,
+    /// Keep running, and change to a new version when the manifest or a plugin changes
+    #[arg(long, conflicts_with_all = ["once", "drain"])]
+    watch: bool,
     /// Worker threads [default: the cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=KEY_GROUPS as i64))]
     workers: Option<u16>,
@@ -36,8 +42,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> Result<()> {
-    let shutdown = Shutdown::default();
-    tokio::spawn(obey_signals(signal::stop_requested(), shutdown.clone()));
+    let shutdown = signal::shutdown();
     let cores = || std::thread::available_parallelism().map_or(1, usize::from).min(KEY_GROUPS);
     let until = match (args.once, args.drain) {
         (true, _) => Until::Once,
@@ -46,46 +51,45 @@ pub async fn run(args: Args) -> Result<()> {
     };
     let options = Options { workers: args.workers.map_or_else(cores, usize::from), until };
 
-    let plan = Arc::new(
-        Plan::new(Manifest::load(&args.manifest)?, &Sandbox::new()?, shutdown.clone()).await?,
-    );
-    let prints_rows = plan.nodes.iter().any(|node| matches!(node.role, Role::Console(_)));
-    let monitor = Monitor::new(DEFAULT_TENANT, &plan.manifest.name);
+    let manifest = Manifest::load(&args.manifest)?;
+    let prints_rows = manifest.sinks.values().any(|sink| matches!(sink, Sink::Console(_)));
+    let (monitor, fleet) = (Monitor::new(DEFAULT_TENANT, &manifest.name), Arc::<Fleet>::default());
+    fleet.add(monitor.clone());
     let _server = match args.listen {
-        Some(address) => {
-            let (fleet, mut tokens) = (Arc::<Fleet>::default(), Tokens::default());
-            fleet.add(monitor.clone());
-            if let Some(token) = std::env::var("WEIR_ADMIN_TOKEN").ok().filter(|it| !it.is_empty())
-            {
-                tokens.add(&Secret::new(token), None);
-            }
-            Some(admin::listen(address, Admin { fleet, tokens }, "set WEIR_ADMIN_TOKEN").await?)
-        }
+        Some(address) => Some(listen(address, fleet.clone()).await?),
         None => None,
     };
-    // Starting is as safe to cut short as it is to crash in.
-    let Some(running) = shutdown
-        .stop
-        .run_until_cancelled(Running::start(plan, options, monitor))
-        .await
-        .transpose()?
-    else {
-        return Ok(());
+    let (sandbox, is_patient) = (Arc::new(Sandbox::new()?), args.watch);
+    let supervisor =
+        Supervisor { sandbox, monitor: monitor.clone(), options, shutdown, is_patient };
+    let running = async {
+        if args.watch {
+            let (manifest, (_, no_reloads)) = (Place::anywhere(&args.manifest), mpsc::channel(1));
+            Live { supervisor, manifest, scope: Scope::default(), fleet }.follow(no_reloads).await;
+            return Ok(());
+        }
+        let plan = Plan::new(manifest, &supervisor.sandbox, supervisor.shutdown.child()).await?;
+        match supervisor.shutdown.stop.run_until_cancelled(plan.check_tables()).await {
+            Some(checked) => checked?,
+            None => return Ok(()),
+        }
+        supervisor.run(Arc::new(plan), None).await
     };
-    let summary = running.summary();
     tokio::select! {
-        finished = running.finish() => finished?,
-        never = progress::show(&summary, prints_rows) => match never {},
+        finished = running.instrument(monitor.span.clone()) => finished?,
+        never = progress::show(&monitor, prints_rows) => match never {},
     }
-    logging::print(&summary.to_string());
+    if let Some(summary) = monitor.summary() {
+        let _ = writeln!(std::io::stderr(), "{}", escape_lines(&summary.to_string()));
+    }
     Ok(())
 }
 
-async fn obey_signals(first_signal: impl Future<Output = ()>, shutdown: Shutdown) {
-    first_signal.await;
-    let second_signal = signal::stop_requested();
-    tracing::info!("stopping after this epoch's commit; signal again to abandon it");
-    shutdown.stop.cancel();
-    second_signal.await;
-    shutdown.abandon.cancel();
+async fn listen(address: SocketAddr, fleet: Arc<Fleet>) -> Result<AbortOnDropHandle<()>> {
+    let mut tokens = Tokens::default();
+    if let Some(token) = std::env::var("WEIR_ADMIN_TOKEN").ok().filter(|it| !it.trim().is_empty()) {
+        tokens.add(&Secret::new(token), None);
+    }
+    let listener = admin::bind(address, &tokens, "set WEIR_ADMIN_TOKEN").await?;
+    Ok(admin::serve(listener, Admin { fleet, tokens, tenants: Vec::new() }))
 }

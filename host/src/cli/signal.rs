@@ -1,5 +1,22 @@
 //! SIGINT and SIGTERM.
 
+use crate::shutdown::Shutdown;
+
+/// The first signal stops, and the second abandons.
+pub(super) fn shutdown() -> Shutdown {
+    let (shutdown, first_signal) = (Shutdown::default(), stop_requested());
+    let Shutdown { stop, abandon } = shutdown.clone();
+    tokio::spawn(async move {
+        first_signal.await;
+        let second_signal = stop_requested();
+        tracing::info!("stopping after this epoch's commit; signal again to abandon it");
+        stop.cancel();
+        second_signal.await;
+        abandon.cancel();
+    });
+    shutdown
+}
+
 /// Resolves at the next signal. From this call on, and not only once it is awaited, a signal no
 /// longer kills the process.
 #[cfg(unix)]

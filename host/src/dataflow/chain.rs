@@ -132,13 +132,14 @@ impl Chain {
             let schema = &stage.launch.setup.inputs[edge.port].schema;
             let rejected =
                 Rejected { by: node, rows: &input, schema, events: push.events(reads_source) };
-            let Transformed { batch, parents, refusals, filtered, table_writes } = match outcome {
-                Outcome::Done(transformed) => transformed,
+            let (transformed, _held) = match outcome {
+                Outcome::Done(transformed, held) => (transformed, held),
                 Outcome::Trapped(reason) => {
                     job.outputs.reject(push.epoch, &rejected, [(0, Kind::Trap, reason)])?;
                     continue;
                 }
             };
+            let Transformed { batch, parents, refusals, filtered, table_writes } = transformed;
             node.metrics.filtered.add(filtered);
             node.metrics.accepted.add(input.batch.rows - filtered - refusals.len());
             let faults =
@@ -214,15 +215,14 @@ impl Chain {
     ) -> Result<()> {
         let (workers, key) = (self.job.workers, &keyed.key[edge.port]);
         let keys = encode_keys(&rows.batch, &self.job.plan.nodes[from].schema, key);
+        let memory = &self.job.plan.manifest.scope().budget.memory;
         let mut send = |worker, rows, keys| {
-            push.outbox.push(
-                Body::Rows { port: edge.port, rows, keys: Arc::new(keys) }
-                    .to(worker, Operator::Keyed(edge.node)),
-            );
+            let body = Body::rows(edge.port, rows, keys, memory)?;
+            push.outbox.push(body.to(worker, Operator::Keyed(edge.node)));
+            anyhow::Ok(())
         };
         if workers == 1 || key.is_empty() {
-            send(worker_of(&[], workers), rows.clone(), keys);
-            return Ok(());
+            return send(worker_of(&[], workers), rows.clone(), keys);
         }
         let mut shares = vec![(Vec::new(), Slices::default()); workers];
         for (key, row) in keys.iter().zip(0..) {
@@ -233,7 +233,7 @@ impl Chain {
         for (worker, (indices, keys)) in
             shares.into_iter().enumerate().filter(|(_, share)| !share.0.is_empty())
         {
-            send(worker, rows.take(&UInt32Array::from(indices))?, keys);
+            send(worker, rows.take(&UInt32Array::from(indices))?, keys)?;
         }
         Ok(())
     }

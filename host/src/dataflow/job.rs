@@ -130,6 +130,10 @@ impl Job {
         self.wake_workers();
     }
 
+    pub fn has_committed(&self) -> bool {
+        self.committed_epoch.load(Ordering::Acquire) >= self.first_epoch
+    }
+
     pub(super) fn may_begin(&self, epoch: u64) -> bool {
         epoch <= self.committed_epoch.load(Ordering::Acquire) + UNCOMMITTED_EPOCHS
     }

@@ -16,7 +16,7 @@ use super::round::{self, Round};
 use super::watermark::NO_TIME;
 use crate::batch::{Rows, Slices, render, worker_of};
 use crate::checkpoint::{StateFiles, encode_entry};
-use crate::plan::{KeyedPlan, Node, StagePlan};
+use crate::plan::{KeyedPlan, Node, Role, StagePlan};
 use crate::sandbox::{Emitted, Entry, KeyedInstance};
 use crate::sink::dead_letters::Kind;
 use crate::terminal::counted;
@@ -63,8 +63,7 @@ impl KeyedOperator {
         worker: usize,
         state: Option<&StateFiles>,
     ) -> Result<Self> {
-        let (_, stage, keyed) =
-            job.plan.keyed().find(|(index, ..)| *index == node).context("not a keyed stage")?;
+        let (stage, keyed) = plans_of(&job.plan.nodes[node])?;
         let mut instance = KeyedInstance::open(&stage.launch)?;
         stage.check_same(&instance.opened)?;
         if let Some(state) = state {
@@ -93,11 +92,7 @@ impl KeyedOperator {
         messages: Vec<Message>,
     ) -> Result<Vec<Message>> {
         let job = self.job.clone();
-        let (_, stage, keyed) = job
-            .plan
-            .keyed()
-            .find(|(index, ..)| *index == self.node)
-            .context("not a keyed stage")?;
+        let (stage, keyed) = plans_of(&job.plan.nodes[self.node])?;
         let mut step = Step {
             node: &job.plan.nodes[self.node],
             stage,
@@ -109,7 +104,9 @@ impl KeyedOperator {
         let mut ending = None;
         for message in messages {
             match message.body {
-                Body::Rows { port, rows, keys } => self.process(&mut step, port, &rows, &keys)?,
+                Body::Rows { port, rows, keys, .. } => {
+                    self.process(&mut step, port, &rows, &keys)?
+                }
                 Body::Mark { stage, worker, watermark } => {
                     _ = self.marks.insert((stage, worker), watermark)
                 }
@@ -267,13 +264,20 @@ impl KeyedOperator {
                 total_bytes / 2 <= most.0,
                 "the snapshot is over twice the stage's `limits.memory` of {most}"
             );
-            self.job.outputs.add_snapshot(step.epoch, self.node, &page);
+            self.job.outputs.add_snapshot(step.epoch, self.node, &page)?;
             page.clear();
             if !more {
                 return Ok(());
             }
         }
         bail!("the plugin gave {MOST_PAGES} pages, and says that it has more")
+    }
+}
+
+fn plans_of(node: &Node) -> Result<(&StagePlan, &KeyedPlan)> {
+    match &node.role {
+        Role::Keyed(stage, keyed) => Ok((stage, keyed)),
+        _ => bail!("{:?} is not a keyed stage", node.name),
     }
 }
 

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::watermark::Standing;
 use crate::batch::{Origin, Rows, Slices};
+use crate::budget::{Held, OverBudget, Pool};
 use crate::source::Position;
 
 /// The worker that ends epochs and gathers their results.
@@ -36,20 +37,16 @@ pub(super) enum Body {
         port: usize,
         rows: Rows,
         keys: Arc<Slices>,
+        /// Their part of the tenant's memory, while they are queued.
+        #[serde(skip)]
+        _held: Option<Arc<Held>>,
     },
     /// One instance of a keyed stage passes on its own watermark.
-    Mark {
-        stage: usize,
-        worker: usize,
-        watermark: i64,
-    },
+    Mark { stage: usize, worker: usize, watermark: i64 },
     /// For the gather: the lanes that moved in the epoch.
     Progress(Vec<LaneProgress>),
     /// For the gather: the latest time among the rows that one instance of a keyed stage has emitted.
-    Emitted {
-        domain: usize,
-        latest: i64,
-    },
+    Emitted { domain: usize, latest: i64 },
 }
 
 /// Where one worker's partitions stand, once its rows of the same round are counted. It holds until
@@ -109,6 +106,16 @@ pub struct EpochEnd {
 }
 
 impl Body {
+    pub(super) fn rows(
+        port: usize,
+        rows: Rows,
+        keys: Slices,
+        memory: &Pool,
+    ) -> Result<Self, OverBudget> {
+        let held = memory.hold(bytes_of(&rows, &keys))?;
+        Ok(Self::Rows { port, rows, keys: Arc::new(keys), _held: Some(Arc::new(held)) })
+    }
+
     pub(super) fn to(self, worker: usize, operator: Operator) -> Message {
         Message { worker, operator, body: self }
     }
@@ -125,12 +132,14 @@ impl Body {
 impl Message {
     /// The memory that it holds while it is queued.
     pub(super) fn bytes(&self) -> usize {
-        const TIME_AND_ORIGIN_BYTES: usize = 28;
         match &self.body {
-            Body::Rows { rows, keys, .. } => {
-                rows.batch.bytes() + keys.bytes.len() + rows.batch.rows * TIME_AND_ORIGIN_BYTES
-            }
+            Body::Rows { rows, keys, .. } => bytes_of(rows, keys),
             _ => 0,
         }
     }
+}
+
+fn bytes_of(rows: &Rows, keys: &Slices) -> usize {
+    const TIME_AND_ORIGIN_BYTES: usize = 28;
+    rows.batch.bytes() + keys.bytes.len() + rows.batch.rows * TIME_AND_ORIGIN_BYTES
 }

@@ -4,11 +4,13 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use anyhow::Result;
+use bytes::Bytes;
 use deltalake::arrow::array::{Array, AsArray};
 use parking_lot::{Mutex, RwLock};
 
 use super::recent::Recent;
 use crate::batch::{Batch, Origin, Rows, Schema, render};
+use crate::budget::{Held, Pool};
 use crate::plan::{DEAD_LETTERS, Node};
 use crate::sink::Stager;
 use crate::sink::dead_letters::{self, DeadLetter, Kind};
@@ -24,7 +26,8 @@ pub struct Outputs {
     pub stagers: Vec<Stager>,
     pub recent: Recent,
     /// By epoch, and by the node of the keyed stage.
-    snapshots: Mutex<BTreeMap<(u64, usize), Vec<u8>>>,
+    snapshots: Mutex<BTreeMap<(u64, usize), (Vec<u8>, Held)>>,
+    memory: Pool,
     /// How many dead letters of that kind each epoch has.
     malformed: Mutex<BTreeMap<u64, u64>>,
     names: RwLock<HashMap<Origin, Names>>,
@@ -40,11 +43,12 @@ pub(super) struct Rejected<'a> {
 }
 
 impl Outputs {
-    pub fn new(stagers: Vec<Stager>) -> Self {
+    pub fn new(stagers: Vec<Stager>, memory: Pool) -> Self {
         Self {
             stagers,
             recent: Recent::default(),
             snapshots: Mutex::default(),
+            memory,
             malformed: Mutex::default(),
             names: RwLock::default(),
         }
@@ -146,12 +150,24 @@ impl Outputs {
         Ok(())
     }
 
-    pub(super) fn add_snapshot(&self, epoch: u64, node: usize, entries: &[u8]) {
-        self.snapshots.lock().entry((epoch, node)).or_default().extend_from_slice(entries);
+    pub(super) fn add_snapshot(&self, epoch: u64, node: usize, entries: &[u8]) -> Result<()> {
+        let mut snapshots = self.snapshots.lock();
+        let empty = || (Vec::new(), self.memory.hold_nothing());
+        let (bytes, held) = snapshots.entry((epoch, node)).or_insert_with(empty);
+        held.grow(entries.len())?;
+        bytes.extend_from_slice(entries);
+        Ok(())
     }
 
-    pub fn take_snapshot(&self, epoch: u64, node: usize) -> Vec<u8> {
-        self.snapshots.lock().remove(&(epoch, node)).unwrap_or_default()
+    pub fn take_snapshot(&self, epoch: u64, node: usize) -> Bytes {
+        let snapshot = self.snapshots.lock().remove(&(epoch, node));
+        snapshot.map(|(bytes, held)| held.attach_to(bytes)).unwrap_or_default()
+    }
+
+    /// Drops what will never be committed.
+    pub fn discard(&self) {
+        self.stagers.iter().for_each(Stager::discard);
+        self.snapshots.lock().clear();
     }
 
     pub fn take_malformed_count(&self, epoch: u64) -> u64 {

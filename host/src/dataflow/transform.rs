@@ -4,6 +4,8 @@ use anyhow::{Result, bail};
 use deltalake::arrow::array::UInt32Array;
 
 use crate::batch::Rows;
+use crate::budget::Held;
+use crate::error::Lasting;
 use crate::plan::StagePlan;
 use crate::sandbox::{Fault, TransformInstance, Transformed};
 
@@ -22,7 +24,8 @@ pub(super) struct Transformer {
 }
 
 pub(super) enum Outcome {
-    Done(Transformed),
+    /// With its part of the tenant's memory.
+    Done(Transformed, Held),
     /// Of a single row.
     Trapped(String),
 }
@@ -50,7 +53,10 @@ impl Transformer {
             let (reason, debt) = match result {
                 Ok(transformed) => {
                     self.debt = self.debt.saturating_sub(piece.batch.rows);
-                    outcomes.push((piece, Outcome::Done(transformed)));
+                    let written = transformed.table_writes.iter().map(|write| write.batch.bytes());
+                    let bytes = transformed.batch.bytes() + written.sum::<usize>();
+                    let held = stage.launch.grants.budget.memory.hold(bytes)?;
+                    outcomes.push((piece, Outcome::Done(transformed, held)));
                     continue;
                 }
                 Err(Fault::Trap { reason, backtrace }) => ((reason, backtrace), TRAP_DEBT),
@@ -67,9 +73,9 @@ impl Transformer {
             self.debt += debt;
             let (reason, backtrace) = reason;
             if self.debt >= MOST_DEBT {
-                bail!(
+                bail!(Lasting(format!(
                     "the plugin fails on most rows, so the pipeline stops and keeps them for a mended one: {reason}{backtrace}"
-                );
+                )));
             }
             outcomes.push((piece, Outcome::Trapped(reason)));
         }

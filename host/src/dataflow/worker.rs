@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use timely::worker::Worker;
+use tracing::Span;
 
 use super::chain::Chain;
 use super::conductor::Conductor;
@@ -27,9 +28,10 @@ const ROUNDS_IN_FLIGHT: usize = 3;
 const LONGEST_PARK: Duration = Duration::from_secs(1);
 
 /// Runs the job's workers, and returns when they have all ended. A failure is left in the job.
-pub fn run(job: &Arc<Job>) {
+pub fn run(job: &Arc<Job>, span: Span) {
     let shared = job.clone();
     let workers = timely::execute(timely::Config::process(job.workers), move |worker| {
+        let _in_span = span.enter();
         let outcome = catch_unwind(AssertUnwindSafe(|| work(worker, &shared)));
         if let Err(error) =
             outcome.unwrap_or_else(|_| Err(anyhow!("a worker panicked, which is a bug in Weir")))
@@ -75,6 +77,7 @@ fn work(worker: &mut Worker, job: &Arc<Job>) -> Result<()> {
         last_report: None,
     };
     while !job.is_abandoned() {
+        job.plan.manifest.scope().budget.cpu.pay(&job.plan.shutdown.abandon);
         match driver.turn(&mut feed)? {
             Turn::Busy => driver.worker.step(),
             Turn::Waiting => {

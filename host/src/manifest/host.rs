@@ -138,7 +138,13 @@ impl HostManifest {
                 host.error(&["admin_token"], "the token is empty; set one, or remove the key")
             );
         }
-        for (name, tenant) in root.tenant {
+        for (name, mut tenant) in root.tenant {
+            for (grant, source) in &mut tenant.hub {
+                let connection = source.connection.as_ref().map(|it| it.expose().to_lowercase());
+                if !connection.is_some_and(|connection| connection.contains("entitypath=")) {
+                    source.hub.get_or_insert_with(|| grant.clone());
+                }
+            }
             check_name(&host.document, &["tenant", &name], &name)?;
             let scope = host.scope_of(Tenant { name, ..tenant })?;
             host.scopes.push(scope);

@@ -179,13 +179,17 @@ impl Manifest {
 }
 
 /// Names go into paths, metrics and logs.
-fn check_name(document: &Document, key: &[&str], name: &str) -> Result<(), Usage> {
+pub fn check_plain_name(name: &str) -> Result<(), String> {
     let is_plain = name.chars().all(|c| c.is_alphanumeric() || c == '-' || c == '_');
     if is_plain && (1..=MOST_NAME_BYTES).contains(&name.len()) {
         return Ok(());
     }
     let rule = format!("use letters, digits, `-` and `_`, up to {MOST_NAME_BYTES} bytes");
-    Err(document.error(key, format!("{name:?} cannot be a name; {rule}")))
+    Err(format!("{name:?} cannot be a name; {rule}"))
+}
+
+fn check_name(document: &Document, key: &[&str], name: &str) -> Result<(), Usage> {
+    check_plain_name(name).map_err(|why| document.error(key, why))
 }
 
 /// Each table of a section: its name, its `type`, and its other keys.

@@ -12,7 +12,8 @@ use futures::future::try_join_all;
 
 use super::Monitor;
 use super::history::Meter;
-use crate::checkpoint::{Claim, PartitionRecord, Record, StateFiles, fold_if_due};
+use super::state_keeper::StateKeeper;
+use crate::checkpoint::{Claim, PartitionRecord, Record};
 use crate::dataflow::{Ending, EpochEnd, Job, NO_TIME};
 use crate::delta::Table;
 use crate::manifest::Mode;
@@ -31,6 +32,7 @@ pub(super) struct Committer {
     job: Arc<Job>,
     monitor: Arc<Monitor>,
     meter: Meter,
+    state: StateKeeper,
     pub claim: Claim,
     /// In the order of the plan's tables.
     tables: Vec<(Table, Upkeep)>,
@@ -51,6 +53,7 @@ impl Committer {
         let tables =
             tables.into_iter().map(|table| (table, Upkeep::new(claim.record().author()))).collect();
         Self {
+            state: StateKeeper::new(&job),
             job,
             monitor,
             meter: Meter::new(),
@@ -68,8 +71,10 @@ impl Committer {
         let mut record = self.claim.record().clone();
         self.note_positions(&mut record, &end)?;
         let sealing = self.job.outputs.stagers.iter().map(|stager| stager.seal(end.epoch));
-        let (mut staged, ()) =
-            tokio::try_join!(try_join_all(sealing), self.store_state(&mut record, &end))?;
+        let (mut staged, ()) = tokio::try_join!(
+            try_join_all(sealing),
+            self.state.store(&self.job, &mut record, &end)
+        )?;
         self.collect_compactions(&mut staged, false).await;
 
         let has_changed = record != *self.claim.record() || staged.iter().any(Staged::is_owed);
@@ -181,34 +186,6 @@ impl Committer {
                 .entry(clock.stage.clone())
                 .and_modify(|time| time.watermark = known(watermarks[clock.domain]));
         }
-    }
-
-    async fn store_state(&self, record: &mut Record, end: &EpochEnd) -> Result<()> {
-        let (state, author) = (self.claim.folder(), record.author());
-        for (node, ..) in self.job.plan.keyed() {
-            let changes = self.job.outputs.take_snapshot(end.epoch, node);
-            let Some(file) = StateFiles::store(state, author, end.epoch, changes).await? else {
-                continue;
-            };
-            let stage = record
-                .stages
-                .get_mut(&self.job.plan.nodes[node].name)
-                .context("a stage has no record")?;
-            stage.snapshots.push(file.clone());
-            // A drain removes nearly everything, so what is left is cheap to fold.
-            fold_if_due(
-                state,
-                author,
-                end.epoch,
-                &mut stage.snapshots,
-                end.ending == Ending::Drain,
-            )
-            .await?;
-            if !stage.snapshots.contains(&file) {
-                state.delete(&file.name).await?;
-            }
-        }
-        Ok(())
     }
 
     async fn collect_compactions(&mut self, staged: &mut [Staged], wait: bool) {

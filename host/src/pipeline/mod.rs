@@ -3,17 +3,26 @@
 mod committer;
 mod compatible;
 mod discovery;
+mod fleet;
 pub mod history;
+mod live;
 mod monitor;
 mod recent_log;
 mod recover;
 mod reset;
 mod run;
+mod state_keeper;
 mod summary;
+mod supervisor;
+mod watch;
 
 pub use compatible::check_state;
-pub use monitor::{DEFAULT_TENANT, Fleet, Monitor, Status};
+pub use fleet::Fleet;
+pub use live::{Live, Reload, pause_marker};
+pub use monitor::{DEFAULT_TENANT, Monitor, Status};
 pub use recent_log::{KeepRecent, LogLine};
 pub use reset::{Reset, accept_tables};
 pub use run::{Options, Running};
 pub use summary::Summary;
+pub use supervisor::Supervisor;
+pub use watch::next_look;

@@ -1,9 +1,8 @@
 //! One pipeline as it is seen from outside, over all of its restarts.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use parking_lot::{Mutex, RwLock};
+use parking_lot::Mutex;
 use schemars::JsonSchema;
 use serde::Serialize;
 use tracing::Span;
@@ -27,7 +26,7 @@ pub enum Status {
         cause: String,
     },
     Paused,
-    /// Its sources have ended, or it was stopped.
+    /// Its sources have ended.
     Finished,
     Failed {
         cause: String,
@@ -90,26 +89,14 @@ impl Monitor {
         (seen.status, seen.summary) = (Status::Running, Some(summary));
     }
 
-    pub(super) fn set_refused_change(&self, cause: Option<String>) {
-        self.seen.lock().refused_change = cause;
-    }
-}
-
-/// The pipelines of this process.
-#[derive(Default)]
-pub struct Fleet(RwLock<BTreeMap<(String, String), Arc<Monitor>>>);
-
-impl Fleet {
-    pub fn add(&self, monitor: Arc<Monitor>) {
-        self.0.write().insert((monitor.tenant.clone(), monitor.name.clone()), monitor);
+    /// The version before goes on.
+    pub(super) fn refuse_change(&self, cause: String) {
+        if self.seen.lock().refused_change.replace(cause.clone()).as_ref() != Some(&cause) {
+            tracing::warn!("the new version is refused, and the old one runs on: {cause}");
+        }
     }
 
-    pub fn remove(&self, monitor: &Monitor) {
-        self.0.write().remove(&(monitor.tenant.clone(), monitor.name.clone()));
-    }
-
-    /// In order of tenant and name.
-    pub fn all(&self) -> Vec<Arc<Monitor>> {
-        self.0.read().values().cloned().collect()
+    pub(super) fn accept_change(&self) {
+        self.seen.lock().refused_change = None;
     }
 }

@@ -8,7 +8,7 @@ use anyhow::Result;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
-use tracing::Instrument;
+use tracing::{Instrument, Span};
 
 use super::committer::Committer;
 use super::discovery::Discovery;
@@ -23,6 +23,8 @@ use crate::sink::Stager;
 
 /// How long a stop waits for the last epoch to commit, before it abandons it.
 const GRACE: Duration = Duration::from_secs(5);
+
+const WORKERS_GRACE: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy)]
 pub struct Options {
@@ -43,7 +45,6 @@ impl Running {
     pub async fn start(plan: Arc<Plan>, options: Options, monitor: Arc<Monitor>) -> Result<Self> {
         monitor.set_status(Status::Starting);
         let began = Instant::now();
-        plan.check_tables().await?;
         let store = StateStore { folder: plan.state.clone() };
         let mut claim = store.claim(|record| Ok(compatible::check(&plan, record)?)).await?;
         let mut record = claim.record().clone();
@@ -72,12 +73,12 @@ impl Running {
             claim.commit(record).await?;
         }
 
+        let (author, memory) = (claim.record().author(), &plan.manifest.scope().budget.memory);
         let stager = |(planned, table): (&TablePlan, &Table)| {
-            let (author, memory) =
-                (claim.record().author(), plan.manifest.scope().budget.memory.clone());
-            Stager::new(&planned.target, &table.snapshot, &plan.state, author, memory)
+            Stager::new(&planned.target, &table.snapshot, &plan.state, author, memory.clone())
         };
-        let outputs = Outputs::new(plan.tables.iter().zip(&tables).map(stager).collect());
+        let stagers = plan.tables.iter().zip(&tables).map(stager).collect();
+        let outputs = Outputs::new(stagers, memory.clone());
         let (job, ended_epochs) =
             Job::new(plan.clone(), outputs, options.workers, options.until, start);
         lanes.into_iter().for_each(|lane| job.deal(lane));
@@ -101,11 +102,14 @@ impl Running {
         for discovery in discoveries {
             watching.spawn(discovery.watch(job.clone()).in_current_span());
         }
-        let working = job.clone();
+        let (working, span, workers_ended) =
+            (job.clone(), Span::current(), CancellationToken::new());
+        let ending = workers_ended.clone().drop_guard();
         // Not a blocking task, which the runtime would wait for: a worker may be stuck on a pipe.
-        std::thread::Builder::new()
-            .name("weir-dataflow".into())
-            .spawn(move || dataflow::run(&working))?;
+        std::thread::Builder::new().name("weir-dataflow".into()).spawn(move || {
+            dataflow::run(&working, span);
+            drop(ending);
+        })?;
 
         let committing = async {
             while let Some(Some(end)) =
@@ -145,6 +149,9 @@ impl Running {
             Ok(Some(last_epoch)) => close(&mut committer, last_epoch, &shutdown.stop).await,
             other => other.map(drop),
         };
+        // The next run needs the memory that this one holds.
+        let _ = tokio::time::timeout(WORKERS_GRACE, workers_ended.cancelled()).await;
+        job.outputs.discard();
         match closed {
             Ok(()) => Ok(()),
             Err(error) => Err(blame_fence(&committer.claim, error).await),

@@ -42,7 +42,11 @@ pub struct Plan {
     pub clocks: Vec<Clock>,
     pub domains: Vec<Domain>,
     pub tables: Vec<TablePlan>,
+    plugins: Plugins,
 }
+
+/// By what a stage has as its `plugin`.
+pub type Plugins = HashMap<String, Plugin>;
 
 pub struct Node {
     /// Of the source, stage or sink that it belongs to.
@@ -133,7 +137,6 @@ struct Planner<'a> {
     plan: Plan,
     sandbox: &'a Sandbox,
     endpoints: Endpoints,
-    plugins: HashMap<String, Plugin>,
     /// The node that gives the rows of each source and stage.
     named: HashMap<String, usize>,
 }
@@ -141,6 +144,21 @@ struct Planner<'a> {
 impl Plan {
     pub async fn new(
         manifest: Manifest,
+        sandbox: &Sandbox,
+        shutdown: Shutdown,
+    ) -> Result<Self, Usage> {
+        Self::with_plugins(manifest, Plugins::new(), sandbox, shutdown).await
+    }
+
+    /// A plan serves one run. This is one for another, whatever has become of the files since.
+    pub async fn again(&self, sandbox: &Sandbox, shutdown: Shutdown) -> Result<Self, Usage> {
+        Self::with_plugins(self.manifest.clone(), self.plugins.clone(), sandbox, shutdown).await
+    }
+
+    /// The plugins that are not given are loaded.
+    pub async fn with_plugins(
+        manifest: Manifest,
+        plugins: Plugins,
         sandbox: &Sandbox,
         shutdown: Shutdown,
     ) -> Result<Self, Usage> {
@@ -163,9 +181,9 @@ impl Plan {
             clocks,
             domains,
             tables,
+            plugins,
         };
-        let mut planner =
-            Planner { plan, sandbox, endpoints, plugins: HashMap::new(), named: HashMap::new() };
+        let mut planner = Planner { plan, sandbox, endpoints, named: HashMap::new() };
         // Compiling and opening plugins blocks.
         tokio::task::block_in_place(|| {
             planner.add_dead_letters()?;

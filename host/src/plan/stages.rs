@@ -31,12 +31,23 @@ impl Planner<'_> {
     }
 
     fn load(&mut self, name: &str, stage: &Stage) -> Result<Plugin, Usage> {
-        if let Some(plugin) = self.plugins.get(&stage.plugin) {
-            return Ok(plugin.clone());
+        let (manifest, plugins) = (&self.plan.manifest, &mut self.plan.plugins);
+        let plugin = match plugins.get(&stage.plugin) {
+            Some(plugin) => plugin.clone(),
+            None => {
+                (self.sandbox.load(&stage.plugin, &manifest.path(&stage.plugin), manifest.scope()))
+                    .map_err(|why| manifest.error(&["stage", name, "plugin"], why))?
+            }
+        };
+        let found = plugin.sha256();
+        if stage.sha256.as_ref().is_some_and(|pinned| !pinned.trim().eq_ignore_ascii_case(found)) {
+            let why = format!(
+                "{:?} is not the file that is pinned here; if you trust it, pin its SHA-256, {found}",
+                stage.plugin
+            );
+            return Err(manifest.error(&["stage", name, "sha256"], why));
         }
-        let plugin = self.sandbox.load(&stage.plugin, &self.plan.manifest.path(&stage.plugin));
-        let plugin = plugin.map_err(|why| self.stage_error(name, "plugin", why))?;
-        self.plugins.insert(stage.plugin.clone(), plugin.clone());
+        plugins.insert(stage.plugin.clone(), plugin.clone());
         Ok(plugin)
     }
 

@@ -79,7 +79,10 @@ pub(super) fn compile_in_child(wasm: &[u8], limits: &TenantLimits) -> Result<Vec
     } else if ran_out_of_time(output.status) {
         bail!("it takes longer than the tenant's `limits.compile_time` of {}", limits.compile_time)
     } else if output.status.code().is_none() || said.contains("out of memory") {
-        bail!("it takes more than the tenant's `limits.compile_memory` of {}", limits.compile_memory)
+        bail!(
+            "it takes more than the tenant's `limits.compile_memory` of {}",
+            limits.compile_memory
+        )
     } else {
         bail!("{}", shorten(said.trim().trim_start_matches("error: "), 1024))
     }

@@ -78,7 +78,9 @@ impl Sandbox {
         let bytes = check_size(name, file.len(), scope)?;
         let _held = scope.budget.memory.hold(bytes).map_err(|over| over.to_string())?;
         let mut wasm = Vec::with_capacity(bytes);
-        path.open().and_then(|it| it.take(file.len()).read_to_end(&mut wasm)).map_err(unreadable)?;
+        path.open()
+            .and_then(|it| it.take(file.len()).read_to_end(&mut wasm))
+            .map_err(unreadable)?;
         self.load_bytes(name, &wasm, scope)
     }
 
@@ -121,6 +123,7 @@ fn check_size(name: &str, bytes: u64, scope: &Scope) -> Result<usize, String> {
         Some(tenant) => (tenant.limits.component, "the tenant's `limits.component`"),
         None => (MOST_COMPONENT_BYTES, "the limit"),
     };
-    (usize::try_from(bytes).ok().filter(|bytes| *bytes <= most.0))
-        .ok_or_else(|| format!("{name:?} has {bytes} bytes, over {limit} of {most}; make it smaller"))
+    (usize::try_from(bytes).ok().filter(|bytes| *bytes <= most.0)).ok_or_else(|| {
+        format!("{name:?} has {bytes} bytes, over {limit} of {most}; make it smaller")
+    })
 }

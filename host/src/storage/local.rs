@@ -34,7 +34,8 @@ impl LocalStore {
     pub(super) fn new(root: Place, budget: Arc<Budget>) -> anyhow::Result<Self> {
         root.check_reach().map_err(|why| anyhow::anyhow!("cannot use {root}: {why}"))?;
         let mut ancestors = std::iter::successors(Some(root.clone()), Place::parent);
-        if let Some(file) = ancestors.find(|it| it.metadata().is_ok()).filter(|it| !it.is_folder()) {
+        if let Some(file) = ancestors.find(|it| it.metadata().is_ok()).filter(|it| !it.is_folder())
+        {
             anyhow::bail!("{file} is a file, where a folder is needed");
         }
         Ok(Self { root, budget, reads: Arc::new(Semaphore::new(MOST_READS)) })
@@ -80,7 +81,8 @@ impl ObjectStore for LocalStore {
         options: PutOptions,
     ) -> Result<PutResult> {
         let only_if_absent = options.mode != PutMode::Overwrite;
-        self.at(name, move |file, _, _| files::write_durably(file, &payload, only_if_absent)).await?;
+        self.at(name, move |file, _, _| files::write_durably(file, &payload, only_if_absent))
+            .await?;
         Ok(PutResult { e_tag: None, version: None })
     }
 
@@ -94,9 +96,8 @@ impl ObjectStore for LocalStore {
 
     async fn get_opts(&self, name: &Path, options: GetOptions) -> Result<GetResult> {
         let _turn = self.reads.acquire().await;
-        let read = self.at(name, move |file, name, budget| {
-            files::read(file, name, &options, &budget.memory)
-        });
+        let read = self
+            .at(name, move |file, name, budget| files::read(file, name, &options, &budget.memory));
         let (meta, range, bytes) = read.await?;
         let payload = GetResultPayload::Stream(stream::iter([Ok(bytes)]).boxed());
         Ok(GetResult { payload, meta, range, attributes: Attributes::new() })

@@ -51,5 +51,7 @@ fn load(plugin: &Path) -> Result<Plugin> {
         let why = format!("there is no {}; `weir build` makes a component", path.display());
         return Err(Usage(why).into());
     }
-    Ok(Sandbox::new()?.load(&path.to_string_lossy(), &Place::anywhere(path)).map_err(Usage)?)
+    Ok(Sandbox::new()?
+        .load(&path.to_string_lossy(), &Place::anywhere(path), &Default::default())
+        .map_err(Usage)?)
 }
