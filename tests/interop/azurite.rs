@@ -7,6 +7,7 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use super::{peer, python};
+use crate::support::azure::Azure;
 use crate::support::scenario::{FILES, PARSE, event, events, every_mode, messy_events, sink};
 use crate::support::web::{Server, ok};
 use crate::support::{Process, Project};
@@ -20,6 +21,8 @@ struct Azurite {
     _process: Process,
     endpoint: String,
     sas: String,
+    /// Each lacks the right to list, to read, to write or to delete.
+    lesser_sas: Vec<String>,
 }
 
 impl Azurite {
@@ -61,10 +64,16 @@ impl Azurite {
         project.set("AZURE_STORAGE_ENDPOINT", &endpoint);
         project.set("AZURE_STORAGE_ACCOUNT_NAME", ACCOUNT);
         project.set("OUT", "az://lake/some folder/out");
-        let sas = python(project, "make_container.py", &[&endpoint, ACCOUNT, KEY, "lake"])
-            .trim()
-            .to_owned();
-        Self { _process: process, endpoint, sas }
+        let arguments =
+            [&endpoint, ACCOUNT, KEY, "lake", "racwdl", "racwd", "acwdl", "rdl", "racwl"];
+        let printed = python(project, "make_container.py", &arguments);
+        let mut tokens = printed.lines().map(str::to_owned);
+        Self {
+            _process: process,
+            endpoint,
+            sas: tokens.next().unwrap(),
+            lesser_sas: tokens.collect(),
+        }
     }
 }
 
@@ -173,4 +182,31 @@ fn an_entra_token_from_a_mock_signs_in() {
     project.run(&[]);
     assert_eq!(project.ints("event", "id"), [0, 1, 2]);
     assert_eq!(entra.lines()[0], "POST /t/oauth2/v2.0/token");
+}
+
+#[test]
+#[ignore = "cargo xtask interop"]
+fn a_rotated_secret_is_picked_up_whichever_call_is_refused() {
+    let mut project = small_project();
+    let Azurite { endpoint, sas, lesser_sas, .. } = &Azurite::start(&mut project);
+    let azure = Azure::start(&mut project);
+    project.append(
+        "pipeline.toml",
+        "[storage.lake]\nurl = 'az://lake'\nconnection = '${keyvault:kv/lake}'",
+    );
+    let connection =
+        |secret: String| format!("BlobEndpoint={endpoint};AccountName={ACCOUNT};{secret}");
+    let with_sas = |sas: &String| connection(format!("SharedAccessSignature={sas}"));
+    let keys = ["d3Jvbmc=", KEY].map(|key| connection(format!("AccountKey={key}")));
+    project.set("AZURE_STORAGE_CONNECTION_STRING", with_sas(sas));
+    let rotations = lesser_sas.iter().map(|lesser| [lesser, sas].map(with_sas)).chain([keys]);
+    for ([old, new], id) in rotations.zip(3..) {
+        azure.set_secret("kv/lake", &old);
+        azure.state().next_secrets.insert("kv/lake".to_owned(), new);
+        project.append("in/a.jsonl", events([id]));
+        let stderr = project.run(&["--once"]).said(&["has been rotated"]).stderr;
+        assert!(!stderr.contains("WARN"), "{stderr}");
+    }
+    assert_eq!(project.ints("event", "id"), [0, 1, 2, 3, 4, 5, 6, 7]);
+    assert_eq!(azure.state().vault.answers.len(), 10);
 }

@@ -20,7 +20,7 @@ pub struct Watched {
 }
 
 /// Each sample's name, labels and value.
-struct Metrics(Vec<(String, BTreeMap<String, String>, f64)>);
+pub struct Metrics(Vec<(String, BTreeMap<String, String>, f64)>);
 
 impl Watched {
     pub fn run(project: &Project) -> Self {
@@ -68,7 +68,7 @@ impl Watched {
         body
     }
 
-    fn metrics(&self) -> Metrics {
+    pub fn metrics(&self) -> Metrics {
         Metrics::parse(&self.read("/metrics"))
     }
 
@@ -131,7 +131,7 @@ impl Metrics {
     }
 
     #[track_caller]
-    fn count(&self, name: &str, wanted: &str) -> usize {
+    pub fn count(&self, name: &str, wanted: &str) -> usize {
         self.find(name, wanted).unwrap_or_else(|| panic!("no {name} with {wanted}")) as usize
     }
 }

@@ -1,5 +1,6 @@
 //! What the end-to-end tests share. They drive the real `weir` binary, and nothing else.
 
+pub mod azure;
 mod built;
 mod delta_log;
 pub mod detector;

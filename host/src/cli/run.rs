@@ -80,7 +80,7 @@ pub async fn run(args: Args) -> Result<()> {
         never = progress::show(&monitor, prints_rows) => match never {},
     }
     if let Some(summary) = monitor.summary() {
-        let _ = writeln!(std::io::stderr(), "{}", escape_lines(&summary.to_string()));
+        logging::print(&summary.to_string());
     }
     Ok(())
 }

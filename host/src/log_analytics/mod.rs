@@ -78,8 +78,8 @@ impl LogAnalytics {
             "Process": self.process,
             "Level": record.level,
             "Category": record.category,
-            "Tenant": record.tenant,
-            "Pipeline": record.pipeline,
+            "TenantName": record.tenant,
+            "PipelineName": record.pipeline,
             "Message": shorten(&record.message, MOST_MESSAGE_BYTES),
             "Fields": record.fields,
         });
