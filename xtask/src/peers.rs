@@ -24,11 +24,7 @@ pub fn install(workspace: &Workspace) -> Result<PathBuf> {
         let flags = ["install", "--no-audit", "--no-fund", "--loglevel=error", AZURITE, "--prefix"];
         shell::run(Command::new("npm").args(flags).arg(folder))
     })?;
-    once(&peers.join("jars"), &fs::read_to_string(&pom)?, |folder| {
-        let mut maven = Command::new("mvn");
-        maven.args(["--batch-mode", "--quiet", "dependency:copy-dependencies", "--file"]).arg(&pom);
-        shell::run(maven.arg(format!("-DoutputDirectory={}", folder.display())))
-    })?;
+    install_jars(&pom, &peers.join("jars"))?;
     crate::browser::install(workspace)?;
     crate::cassandra::install(workspace)?;
     Ok(peers)
@@ -39,6 +35,15 @@ pub fn install_ruff(workspace: &Workspace) -> Result<PathBuf> {
     let folder = workspace.target.join("peers/ruff");
     once(&folder, RUFF, |folder| shell::run(pip_install(folder)?.arg(RUFF)))?;
     Ok(folder.join("bin/ruff"))
+}
+
+/// Fills a folder with what a `pom.xml` depends on.
+pub fn install_jars(pom: &Path, folder: &Path) -> Result<()> {
+    once(folder, &fs::read_to_string(pom)?, |folder| {
+        let mut maven = Command::new("mvn");
+        maven.args(["--batch-mode", "--quiet", "dependency:copy-dependencies", "--file"]).arg(pom);
+        shell::run(maven.arg(format!("-DoutputDirectory={}", folder.display())))
+    })
 }
 
 /// Fills a folder afresh, unless it was filled whole from the same `recipe`.

@@ -1,4 +1,5 @@
-//! A checkpoint record. Users keep these, so a change here needs a new [`FORMAT`] and a migration.
+//! A checkpoint record. Users keep these, so a change here needs a new [`FORMAT`] and a migration,
+//! unless it adds a field that is left out wherever it is not used.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,6 +10,7 @@ use serde_json::value::RawValue;
 use uuid::Uuid;
 
 use crate::sink::Intent;
+use crate::sink::cassandra::Ledger;
 use crate::source::Position;
 use crate::storage::{Author, Checked};
 
@@ -34,6 +36,8 @@ pub struct Record {
     pub tables: BTreeMap<String, String>,
     /// What `epoch` owes to the tables. They may have it already.
     pub intents: Vec<Intent>,
+    #[serde(default, skip_serializing_if = "Ledger::is_unused")]
+    pub cassandra: Ledger,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -109,11 +113,18 @@ impl Record {
         Author { state: self.state_id, generation: self.generation }
     }
 
+    /// For when every table has what it was owed.
+    pub fn clear_intents(&mut self) {
+        self.intents.clear();
+        self.cassandra.intents.clear();
+    }
+
     /// The files of the state store that it refers to.
     pub(super) fn files(&self) -> BTreeSet<&str> {
         let snapshots = self.stages.values().flat_map(|stage| &stage.snapshots);
         let changes = self.intents.iter().flat_map(|intent| &intent.changes);
-        snapshots.chain(changes).map(|file| file.name.as_str()).collect()
+        let rows = self.cassandra.intents.iter().map(|intent| &intent.rows);
+        snapshots.chain(changes).chain(rows).map(|file| file.name.as_str()).collect()
     }
 
     pub(super) fn encode(&self) -> Result<Bytes> {

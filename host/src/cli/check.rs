@@ -39,6 +39,7 @@ pub async fn run(args: Args) -> Result<()> {
             Role::Table(table) => {
                 format!("sink {name}: {inputs} to {}", plan.tables[*table].target.folder.location)
             }
+            Role::Cassandra(sink) => format!("sink {name}: {inputs} to {}", plan.cassandra[*sink]),
             Role::Console(_) => format!("sink {name}: {inputs} to the console"),
             Role::Gate { .. } => continue,
         })?;

@@ -102,6 +102,9 @@ impl Chain {
                 }
                 Role::Keyed(_, keyed) => self.exchange(from, edge, keyed, rows, push)?,
                 Role::Table(table) => job.outputs.write(push.epoch, *table, node, rows)?,
+                Role::Cassandra(sink) => {
+                    job.outputs.write_to_cassandra(push.epoch, *sink, node, rows)?
+                }
                 Role::Console(printer) => {
                     (node.metrics.busy.time(|| printer.print_batch(&rows.batch)))
                         .with_context(|| format!("sink {:?}", node.name))?

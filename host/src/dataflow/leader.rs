@@ -36,7 +36,7 @@ impl Leader {
         // A run that only catches up has no reason to wait out the trigger.
         let is_spent = job.until != Until::SourcesEnd
             && job.quota.as_ref().is_some_and(|it| it.is_spent(epoch));
-        let is_full = job.outputs.stagers.iter().any(|stager| stager.wants_epoch_to_end(epoch));
+        let is_full = job.outputs.wants_epoch_to_end(epoch);
         (is_spent || is_full || self.until_trigger() == Some(Duration::ZERO))
             .then_some(Ending::Trigger)
     }

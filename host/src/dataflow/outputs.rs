@@ -12,8 +12,9 @@ use super::recent::Recent;
 use crate::batch::{Batch, Origin, Rows, Schema, render};
 use crate::budget::{Held, Pool};
 use crate::plan::{DEAD_LETTERS, Node};
-use crate::sink::Stager;
+use crate::sandbox::Refusal;
 use crate::sink::dead_letters::{self, DeadLetter, Kind};
+use crate::sink::{Stager, cassandra};
 use crate::source::Events;
 
 /// One call may refuse every row of a batch, each with a body of its own.
@@ -24,6 +25,8 @@ type Names = (Arc<str>, Arc<str>);
 pub struct Outputs {
     /// One for each of the plan's tables.
     pub stagers: Vec<Stager>,
+    /// One for each of its Cassandra sinks.
+    pub cassandra: Vec<cassandra::Stager>,
     pub recent: Recent,
     /// By epoch, and by the node of the keyed stage.
     snapshots: Mutex<BTreeMap<(u64, usize), (Vec<u8>, Held)>>,
@@ -43,9 +46,10 @@ pub(super) struct Rejected<'a> {
 }
 
 impl Outputs {
-    pub fn new(stagers: Vec<Stager>, memory: Pool) -> Self {
+    pub fn new(stagers: Vec<Stager>, cassandra: Vec<cassandra::Stager>, memory: Pool) -> Self {
         Self {
             stagers,
+            cassandra,
             recent: Recent::default(),
             snapshots: Mutex::default(),
             memory,
@@ -64,9 +68,28 @@ impl Outputs {
 
     /// Stages rows for a table. Those that it cannot hold become dead letters.
     pub(super) fn write(&self, epoch: u64, table: usize, by: &Node, rows: &Rows) -> Result<()> {
-        let schema = &by.schema;
-        let refusals =
-            by.metrics.busy.time(|| self.stagers[table].push(epoch, &rows.batch, schema))?;
+        self.stage(epoch, by, rows, || self.stagers[table].push(epoch, &rows.batch, &by.schema))
+    }
+
+    /// As [`Outputs::write`], for a Cassandra sink.
+    pub(super) fn write_to_cassandra(
+        &self,
+        epoch: u64,
+        sink: usize,
+        by: &Node,
+        rows: &Rows,
+    ) -> Result<()> {
+        self.stage(epoch, by, rows, || self.cassandra[sink].push(epoch, &rows.batch, &by.schema))
+    }
+
+    fn stage(
+        &self,
+        epoch: u64,
+        by: &Node,
+        rows: &Rows,
+        push: impl FnOnce() -> Result<Vec<Refusal>>,
+    ) -> Result<()> {
+        let (schema, refusals) = (&by.schema, by.metrics.busy.time(push)?);
         let faults =
             refusals.into_iter().map(|refusal| (refusal.row, Kind::Malformed, refusal.reason));
         self.reject(epoch, &Rejected { by, rows, schema, events: None }, faults)
@@ -164,9 +187,16 @@ impl Outputs {
         snapshot.map(|(bytes, held)| held.attach_to(bytes)).unwrap_or_default()
     }
 
+    /// Whether a sink holds as much of the epoch as it should.
+    pub(super) fn wants_epoch_to_end(&self, epoch: u64) -> bool {
+        self.stagers.iter().any(|stager| stager.wants_epoch_to_end(epoch))
+            || self.cassandra.iter().any(|stager| stager.wants_epoch_to_end(epoch))
+    }
+
     /// Drops what will never be committed.
     pub fn discard(&self) {
         self.stagers.iter().for_each(Stager::discard);
+        self.cassandra.iter().for_each(cassandra::Stager::discard);
         self.snapshots.lock().clear();
     }
 

@@ -176,6 +176,9 @@ impl HostManifest {
                 }
             }
         }
+        for (grant, cluster) in &tenant.cassandra {
+            cluster.check(&self.document, &["tenant", name, "cassandra", grant])?;
+        }
         if let Some(token) = &tenant.token {
             let mut others = self.tenants().map(|other| &other.token).chain([&self.admin_token]);
             let is_same = |other: &Secret| other.expose() == token.expose();

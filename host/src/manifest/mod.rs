@@ -2,6 +2,7 @@
 //!
 //! This checks each table alone. How the tables fit together is for [`crate::plan`].
 
+mod cassandra;
 mod document;
 mod host;
 mod interpolate;
@@ -24,13 +25,14 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use toml::de::DeValue;
 
+pub use cassandra::{Cassandra, Consistency};
 pub use document::Document;
 use document::Value;
 pub use host::{HostManifest, Tenant, TenantLimits, parse_address};
 pub use location::Location;
-pub use remote::{Cassandra, Endpoint, Storage};
+pub use remote::{Endpoint, Storage};
 pub use scope::Scope;
-pub use sink::{DeltaSink, Format, Mode, Sink};
+pub use sink::{CassandraSink, DeltaSink, Format, Mode, Sink};
 pub use source::{FileSource, Framing, HubSource, OnDataLoss, Source, Start};
 pub use stage::{EventTime, Limits, Names, Stage};
 pub use units::{Size, Span};
@@ -120,9 +122,10 @@ impl Manifest {
             };
             Ok((name, source))
         });
-        let sinks = typed_tables(&document, &value, "sink", &["delta", "console"])?;
+        let sinks = typed_tables(&document, &value, "sink", &["delta", "console", "cassandra"])?;
         let sinks = sinks.into_iter().map(|(name, kind, table)| match kind {
             "delta" => Ok((name, Sink::Delta(document.deserialize(table)?))),
+            "cassandra" => Ok((name, Sink::Cassandra(document.deserialize(table)?))),
             _ => Ok((name, Sink::Console(document.deserialize(table)?))),
         });
         let tenant = document.scope.tenant.clone();
@@ -153,7 +156,11 @@ impl Manifest {
             cassandra: root.cassandra,
             document,
         };
-        tenant.map_or(Ok(()), |tenant| manifest.confine(&tenant))?;
+        match tenant {
+            Some(tenant) => manifest.confine(&tenant)?,
+            None => (manifest.cassandra.iter())
+                .try_for_each(|(name, it)| it.check(&manifest.document, &["cassandra", name]))?,
+        }
         Ok(manifest)
     }
 

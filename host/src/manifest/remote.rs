@@ -48,8 +48,3 @@ pub struct Storage {
     /// The Blob service's address, where it is not Azure's public one.
     pub endpoint: Option<String>,
 }
-
-/// A Cassandra cluster that sinks may write to.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Cassandra {}

@@ -1,5 +1,6 @@
 //! `[sink.X]`: where rows go.
 
+use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -10,6 +11,7 @@ use super::stage::Names;
 pub enum Sink {
     Delta(DeltaSink),
     Console(ConsoleSink),
+    Cassandra(CassandraSink),
 }
 
 impl Sink {
@@ -17,6 +19,7 @@ impl Sink {
         match self {
             Self::Delta(sink) => &sink.input.0,
             Self::Console(sink) => &sink.input.0,
+            Self::Cassandra(sink) => &sink.input.0,
         }
     }
 }
@@ -51,6 +54,18 @@ pub struct ConsoleSink {
     pub input: Names,
     #[serde(default)]
     pub format: Format,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct CassandraSink {
+    pub input: Names,
+    /// The name of a `[cassandra.X]`, or of a tenant's grant.
+    pub cluster: String,
+    /// In the cluster's keyspace.
+    pub table: String,
+    /// The table's column = the input's. By default every input column, under its own name.
+    pub columns: Option<IndexMap<String, String>>,
 }
 
 /// How rows are printed.

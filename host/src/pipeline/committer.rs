@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use futures::TryFutureExt;
 use futures::future::try_join_all;
 
 use super::Monitor;
@@ -18,7 +19,7 @@ use crate::dataflow::{Ending, EpochEnd, Job, NO_TIME};
 use crate::delta::Table;
 use crate::manifest::Mode;
 use crate::metrics::Counter;
-use crate::sink::{self, Staged, Upkeep};
+use crate::sink::{self, Staged, Upkeep, cassandra};
 
 /// An idle pipeline writes nothing, so it has to look to learn that it is fenced.
 const CHECK_FENCE_EVERY: Duration = Duration::from_secs(1);
@@ -36,6 +37,7 @@ pub(super) struct Committer {
     pub claim: Claim,
     /// In the order of the plan's tables.
     tables: Vec<(Table, Upkeep)>,
+    writers: Vec<cassandra::Writer>,
     rows_written: Arc<Vec<Counter>>,
     last_stored: Instant,
     last_checked: Instant,
@@ -54,6 +56,7 @@ impl Committer {
             tables.into_iter().map(|table| (table, Upkeep::new(claim.record().author()))).collect();
         Self {
             state: StateKeeper::new(&job),
+            writers: job.outputs.cassandra.iter().map(cassandra::Stager::writer).collect(),
             job,
             monitor,
             meter: Meter::new(),
@@ -71,20 +74,26 @@ impl Committer {
         let mut record = self.claim.record().clone();
         self.note_positions(&mut record, &end)?;
         let sealing = self.job.outputs.stagers.iter().map(|stager| stager.seal(end.epoch));
-        let (mut staged, ()) = tokio::try_join!(
+        let (state, author) = (self.claim.folder(), record.author());
+        let for_cassandra =
+            self.job.outputs.cassandra.iter().map(|it| it.seal(end.epoch, state, author));
+        let (mut staged, for_cassandra, ()) = tokio::try_join!(
             try_join_all(sealing),
+            try_join_all(for_cassandra),
             self.state.store(&self.job, &mut record, &end)
         )?;
         self.collect_compactions(&mut staged, false).await;
 
-        let has_changed = record != *self.claim.record() || staged.iter().any(Staged::is_owed);
+        let has_changed = record != *self.claim.record()
+            || staged.iter().any(Staged::is_owed)
+            || for_cassandra.iter().any(|staged| staged.intent.is_some());
         self.note_watermarks(&mut record, &end);
         let drift_can_wait = end.is_drifting
             && end.ending == Ending::Trigger
             && self.last_stored.elapsed() < STORE_DRIFT_EVERY;
         if has_changed || (record != *self.claim.record() && !drift_can_wait) {
-            self.store_and_deliver(record, end.epoch, &staged).await?;
-            progress.note_commit(&staged);
+            self.store_and_deliver(record, end.epoch, &staged, &for_cassandra).await?;
+            progress.note_commit(&staged, &for_cassandra);
         } else if self.last_checked.elapsed() >= CHECK_FENCE_EVERY {
             self.claim.check().await?;
             self.last_checked = Instant::now();
@@ -106,13 +115,15 @@ impl Committer {
                     .await?;
             self.collect_compactions(&mut staged, true).await;
             if staged.iter().any(Staged::is_owed) {
-                self.store_and_deliver(self.claim.record().clone(), epoch, &staged).await?;
+                self.store_and_deliver(self.claim.record().clone(), epoch, &staged, &[]).await?;
             }
         }
-        if self.claim.record().intents.is_empty() {
+        let mut settled = self.claim.record().clone();
+        settled.clear_intents();
+        if settled == *self.claim.record() {
             return Ok(());
         }
-        self.claim.commit(Record { intents: Vec::new(), ..self.claim.record().clone() }).await
+        self.claim.commit(settled).await
     }
 
     /// Steps 2 and 3.
@@ -121,22 +132,28 @@ impl Committer {
         mut record: Record,
         epoch: u64,
         staged: &[Staged],
+        for_cassandra: &[cassandra::Staged],
     ) -> Result<()> {
         let began = Instant::now();
         record.epoch = epoch;
         record.intents =
             staged.iter().filter(|it| it.is_owed()).map(|it| it.intent.clone()).collect();
+        record.cassandra.enter(for_cassandra);
         self.claim.commit(record).await?;
 
         let (state, author) = (self.claim.folder(), self.claim.record().author());
         let owed = self.tables.iter_mut().zip(staged).filter(|(_, staged)| staged.is_owed());
-        try_join_all(
-            owed.map(|((table, _), staged)| {
-                sink::commit(table, &staged.intent, epoch, state, author)
-            }),
-        )
-        .await?;
-        self.rows_written.iter().zip(staged).for_each(|(written, staged)| written.add(staged.rows));
+        let commits =
+            owed.map(|((table, _), it)| sink::commit(table, &it.intent, epoch, state, author));
+        let write_time = self.claim.record().cassandra.write_time;
+        let deliveries =
+            self.writers.iter_mut().zip(for_cassandra).filter_map(|(writer, staged)| {
+                Some(writer.deliver(staged.intent.as_ref()?, write_time, state))
+            });
+        let deliveries = try_join_all(deliveries).map_err(cassandra::Writer::with_way_out);
+        tokio::try_join!(try_join_all(commits), deliveries)?;
+        let rows = staged.iter().map(|it| it.rows).chain(for_cassandra.iter().map(|it| it.rows));
+        self.rows_written.iter().zip(rows).for_each(|(written, rows)| written.add(rows));
         (self.last_stored, self.last_checked) = (Instant::now(), Instant::now());
         tracing::debug!("committed epoch {epoch} in {} µs", began.elapsed().as_micros());
         if self.last_released.elapsed() >= RELEASE_MEMORY_EVERY {

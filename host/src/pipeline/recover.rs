@@ -5,8 +5,10 @@ use anyhow::{Result, bail};
 use crate::checkpoint::Claim;
 use crate::delta::Table;
 use crate::error::Usage;
+use crate::manifest::Manifest;
 use crate::plan::Plan;
 use crate::sink;
+use crate::sink::cassandra::{Fault, Writer};
 use crate::storage::Storage;
 
 /// What to do about a table that was dropped while it was owed rows.
@@ -20,6 +22,7 @@ pub(super) enum IfDropped {
 /// the manifest but credentials, as that may have changed since.
 pub(super) async fn finish_last_commit(
     claim: &Claim,
+    manifest: &Manifest,
     storage: &Storage,
     if_dropped: IfDropped,
 ) -> Result<()> {
@@ -38,6 +41,19 @@ pub(super) async fn finish_last_commit(
                 "the table at {} was dropped, so the last commit's rows for it are given up",
                 folder.location
             ),
+        }
+    }
+    for intent in &record.cassandra.intents {
+        let delivery = async {
+            let mut writer = Writer::of_intent(intent, manifest)?;
+            writer.deliver(intent, record.cassandra.write_time, state).await
+        };
+        let Err(error) = delivery.await else { continue };
+        match error.downcast_ref() {
+            Some(Fault::Unfit(why)) if if_dropped == IfDropped::GoOn => {
+                tracing::warn!("rows of the last commit for {intent} are given up: {why}");
+            }
+            _ => return Err(Writer::with_way_out(error)),
         }
     }
     Ok(())

@@ -10,13 +10,13 @@ use crate::checkpoint::{Claim, PartitionRecord, Record, SourceRecord, StateStore
 use crate::delta::Table;
 use crate::manifest::{Manifest, Start};
 use crate::source::{Configured, Resume};
-use crate::storage::{Folder, Storage};
+use crate::storage::Storage;
 use crate::terminal::count;
 
 /// A reset that has been worked out, and not yet done. It needs none of the plugins.
 pub struct Reset {
+    manifest: Manifest,
     storage: Storage,
-    state: Folder,
     before: Record,
     sources: BTreeMap<String, SourceRecord>,
 }
@@ -25,7 +25,7 @@ impl Reset {
     pub async fn plan(manifest: &Manifest, to: Start) -> Result<Self> {
         let storage = Storage::of(manifest)?;
         let state = storage.open_state(manifest)?;
-        let before = StateStore { folder: state.clone() }.newest().await?.unwrap_or_default();
+        let before = StateStore { folder: state }.newest().await?.unwrap_or_default();
         let mut after = Record::default();
         let mut names: Vec<&String> = manifest.sources.keys().collect();
         names.sort();
@@ -46,7 +46,7 @@ impl Reset {
             }
             after.sources.insert(name.clone(), record);
         }
-        Ok(Self { storage, state, before, sources: after.sources })
+        Ok(Self { manifest: manifest.clone(), storage, before, sources: after.sources })
     }
 
     /// What will happen, a sentence a line.
@@ -82,14 +82,14 @@ impl Reset {
                 .before
                 .tables
                 .keys()
-                .filter_map(|table| self.state.location.resolve(table).ok());
+                .filter_map(|table| self.manifest.state.resolve(table).ok());
             lines.extend(tables.map(|table| format!("  {table}")));
         }
         lines
     }
 
     pub async fn apply(self) -> Result<()> {
-        let (mut claim, settled) = claim_and_settle(self.state, &self.storage).await?;
+        let (mut claim, settled) = claim_and_settle(&self.manifest, &self.storage).await?;
         claim
             .commit(Record {
                 sources: self.sources,
@@ -104,17 +104,18 @@ impl Reset {
 /// Takes the tables as they are now, even if they were dropped or made again. Nothing else moves.
 pub async fn accept_tables(manifest: &Manifest) -> Result<()> {
     let storage = Storage::of(manifest)?;
-    let (mut claim, settled) = claim_and_settle(storage.open_state(manifest)?, &storage).await?;
+    let (mut claim, settled) = claim_and_settle(manifest, &storage).await?;
     claim.commit(settled).await
 }
 
 /// Fences any writer and finishes its last commit. The record that this gives knows no tables, and
 /// is at an epoch that none of them has had, even if the state was an old copy.
-async fn claim_and_settle(state: Folder, storage: &Storage) -> Result<(Claim, Record)> {
-    let claim = StateStore { folder: state }.claim(|_| Ok(())).await?;
-    finish_last_commit(&claim, storage, IfDropped::GoOn).await?;
+async fn claim_and_settle(manifest: &Manifest, storage: &Storage) -> Result<(Claim, Record)> {
+    let claim = StateStore { folder: storage.open_state(manifest)? }.claim(|_| Ok(())).await?;
+    finish_last_commit(&claim, manifest, storage, IfDropped::GoOn).await?;
     claim.sweep().await?;
-    let mut record = Record { intents: Vec::new(), ..claim.record().clone() };
+    let mut record = claim.record().clone();
+    record.clear_intents();
     for table in std::mem::take(&mut record.tables).keys() {
         let folder =
             storage.open(&claim.folder().location.resolve(table).map_err(anyhow::Error::msg)?)?;

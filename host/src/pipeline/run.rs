@@ -19,7 +19,7 @@ use crate::dataflow::{self, Ending, EpochEnd, Job, NO_TIME, Outputs, Start, Unti
 use crate::delta::Table;
 use crate::metrics::Counter;
 use crate::plan::{Plan, TablePlan};
-use crate::sink::Stager;
+use crate::sink::{Stager, cassandra};
 
 /// How long a stop waits for the last epoch to commit, before it abandons it.
 const GRACE: Duration = Duration::from_secs(5);
@@ -45,11 +45,13 @@ impl Running {
     pub async fn start(plan: Arc<Plan>, options: Options, monitor: Arc<Monitor>) -> Result<Self> {
         monitor.set_status(Status::Starting);
         let began = Instant::now();
+        let mappings = plan.map_cassandra().await?;
         let store = StateStore { folder: plan.state.clone() };
         let mut claim = store.claim(|record| Ok(compatible::check(&plan, record)?)).await?;
         let mut record = claim.record().clone();
         let recovered = async {
-            recover::finish_last_commit(&claim, &plan.storage, IfDropped::Fail).await?;
+            recover::finish_last_commit(&claim, &plan.manifest, &plan.storage, IfDropped::Fail)
+                .await?;
             claim.sweep().await?;
             let start = load_start(&plan, &claim).await?;
             let (mut discoveries, mut lanes) = (Vec::new(), Vec::new());
@@ -78,11 +80,13 @@ impl Running {
             Stager::new(&planned.target, &table.snapshot, &plan.state, author, memory.clone())
         };
         let stagers = plan.tables.iter().zip(&tables).map(stager).collect();
-        let outputs = Outputs::new(stagers, memory.clone());
+        let cassandra = mappings.into_iter().map(|it| cassandra::Stager::new(it, memory.clone()));
+        let outputs = Outputs::new(stagers, cassandra.collect(), memory.clone());
         let (job, ended_epochs) =
             Job::new(plan.clone(), outputs, options.workers, options.until, start);
         lanes.into_iter().for_each(|lane| job.deal(lane));
-        let rows_written = Arc::new(tables.iter().map(|_| Counter::default()).collect::<Vec<_>>());
+        let rows_written = (0..tables.len() + plan.cassandra.len()).map(|_| Counter::default());
+        let rows_written = Arc::new(rows_written.collect::<Vec<_>>());
         let summary = Summary { job: job.clone(), rows_written: rows_written.clone(), began };
         monitor.set_running(summary.clone());
         let committer = Committer::new(job.clone(), claim, tables, rows_written, monitor);
@@ -219,5 +223,5 @@ fn describe_plan(record: &mut Record, plan: &Plan, tables: &[Table]) {
         (table.folder.location.seen_from(&plan.state.location), table.snapshot.id().to_owned())
     };
     record.tables = tables.iter().map(known).collect();
-    record.intents.clear();
+    record.clear_intents();
 }

@@ -6,7 +6,6 @@ use std::time::{Duration, Instant};
 
 use crate::dataflow::Job;
 use crate::dataflow::recent::Recent;
-use crate::manifest::Location;
 use crate::metrics::Counter;
 use crate::plan::{DEAD_LETTERS, Plan, Role};
 use crate::sink::dead_letters::Kind;
@@ -15,7 +14,7 @@ use crate::terminal::{count, counted};
 #[derive(Clone)]
 pub struct Summary {
     pub(super) job: Arc<Job>,
-    /// Committed rows, in the order of the plan's tables.
+    /// Committed rows, in the order of the plan's tables, and then of its Cassandra sinks.
     pub(super) rows_written: Arc<Vec<Counter>>,
     pub(super) began: Instant,
 }
@@ -35,9 +34,11 @@ impl Summary {
     }
 
     /// Each table but that of the dead letters, with the rows that have been committed to it.
-    pub fn tables(&self) -> impl Iterator<Item = (&Location, u64)> {
-        let tables = self.plan().tables.iter().zip(&*self.rows_written).skip(DEAD_LETTERS + 1);
-        tables.map(|(table, rows)| (&table.target.folder.location, rows.get()))
+    pub fn tables(&self) -> impl Iterator<Item = (String, u64)> {
+        let Plan { tables, cassandra, .. } = self.plan();
+        let places = tables.iter().map(|table| table.target.folder.location.to_string());
+        let places = places.chain(cassandra.iter().map(ToString::to_string));
+        places.zip(self.rows_written.iter().map(Counter::get)).skip(DEAD_LETTERS + 1)
     }
 
     pub fn rows_written(&self) -> u64 {

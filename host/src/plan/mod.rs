@@ -12,6 +12,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use anyhow::Result;
+use futures::future::try_join_all;
 
 pub use part::{Part, Section};
 pub use sinks::DEAD_LETTERS;
@@ -26,8 +27,8 @@ use crate::manifest::Manifest;
 use crate::metrics::NodeMetrics;
 use crate::sandbox::{Launch, Opened, Plugin, Sandbox};
 use crate::shutdown::Shutdown;
-use crate::sink::Target;
 use crate::sink::console::Printer;
+use crate::sink::{Target, cassandra};
 use crate::source::Configured;
 use crate::storage::{Folder, Storage};
 
@@ -42,6 +43,7 @@ pub struct Plan {
     pub clocks: Vec<Clock>,
     pub domains: Vec<Domain>,
     pub tables: Vec<TablePlan>,
+    pub cassandra: Vec<cassandra::Target>,
     plugins: Plugins,
 }
 
@@ -77,6 +79,8 @@ pub enum Role {
     },
     Keyed(Box<StagePlan>, Box<KeyedPlan>),
     Table(usize),
+    /// With its place in [`Plan::cassandra`].
+    Cassandra(usize),
     Console(Printer),
 }
 
@@ -181,6 +185,7 @@ impl Plan {
             clocks,
             domains,
             tables,
+            cassandra: Vec::new(),
             plugins,
         };
         let mut planner = Planner { plan, sandbox, endpoints, named: HashMap::new() };
@@ -208,7 +213,12 @@ impl Plan {
                 .check(&table.snapshot)
                 .map_err(|error| self.manifest.error(&key, describe(&error)))?;
         }
-        Ok(())
+        self.map_cassandra().await.map(drop)
+    }
+
+    /// Matches each Cassandra sink to its table as it is now.
+    pub async fn map_cassandra(&self) -> Result<Vec<cassandra::Mapping>> {
+        try_join_all(self.cassandra.iter().map(|target| target.map(&self.manifest))).await
     }
 
     pub fn stages(&self) -> impl Iterator<Item = &StagePlan> {
@@ -244,7 +254,9 @@ impl Plan {
                     add(&self.used_columns(reader));
                     used[*column] = true;
                 }
-                Role::Source | Role::Table(_) | Role::Console(_) => used.fill(true),
+                Role::Source | Role::Table(_) | Role::Cassandra(_) | Role::Console(_) => {
+                    used.fill(true)
+                }
             }
         }
         used

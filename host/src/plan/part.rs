@@ -31,7 +31,7 @@ impl Node {
         match self.role {
             Role::Source => Section::Source,
             Role::Transform(_) | Role::Gate { .. } | Role::Keyed(..) => Section::Stage,
-            Role::Table(_) | Role::Console(_) => Section::Sink,
+            Role::Table(_) | Role::Cassandra(_) | Role::Console(_) => Section::Sink,
         }
     }
 
@@ -84,6 +84,7 @@ impl<'a> Part<'a> {
             Role::Transform(stage) | Role::Keyed(stage, _) => Some(&*stage.opened.description.name),
             Role::Gate { .. } => None,
             Role::Table(_) => Some("delta"),
+            Role::Cassandra(_) => Some("cassandra"),
             Role::Console(_) => Some("console"),
         };
         self.nodes.iter().find_map(kind).unwrap_or_default()

@@ -6,9 +6,9 @@ use super::{Planner, Role, TablePlan};
 use crate::batch::{DataType, Schema};
 use crate::capability::tables::Declared;
 use crate::error::{Usage, describe};
-use crate::manifest::{DeltaSink, Location, Mode, Sink};
+use crate::manifest::{CassandraSink, DeltaSink, Location, Mode, Sink};
 use crate::sink::console::Printer;
-use crate::sink::{Target, dead_letters};
+use crate::sink::{Target, cassandra, dead_letters};
 
 /// The place of the dead-letter table in [`super::Plan::tables`].
 pub const DEAD_LETTERS: usize = 0;
@@ -44,6 +44,10 @@ impl Planner<'_> {
 
     pub(super) fn add_sinks(&mut self) -> Result<(), Usage> {
         for (name, sink) in self.plan.manifest.sinks.clone() {
+            let cassandra_place = self.plan.cassandra.len();
+            if let Sink::Cassandra(sink) = &sink {
+                self.add_cassandra(&name, sink)?;
+            }
             for input in sink.inputs() {
                 let node = self.named[input];
                 let schema = self.plan.nodes[node].schema.clone();
@@ -51,6 +55,7 @@ impl Planner<'_> {
                     Sink::Console(console) => {
                         Role::Console(Printer::of_stream(console.format, &schema))
                     }
+                    Sink::Cassandra(_) => Role::Cassandra(cassandra_place),
                     Sink::Delta(delta) => {
                         let writer = self.delta_writer(&name, delta, input, &schema)?;
                         Role::Table(self.add_writer(&["sink", &name, "path"], writer)?)
@@ -59,6 +64,21 @@ impl Planner<'_> {
                 self.add_node(&name, role, schema, &[node], Arc::default());
             }
         }
+        Ok(())
+    }
+
+    fn add_cassandra(&mut self, name: &str, sink: &CassandraSink) -> Result<(), Usage> {
+        let plan = &mut self.plan;
+        let inputs =
+            sink.input.0.iter().map(|it| (it.as_str(), &plan.nodes[self.named[it]].schema));
+        let target =
+            cassandra::Target::new(&plan.manifest, name, sink, &inputs.collect::<Vec<_>>())?;
+        // Their writes would have one timestamp, so neither would be the later.
+        if plan.cassandra.iter().any(|other| other.to_string() == target.to_string()) {
+            let why = "another sink writes this table; give one sink both inputs";
+            return Err(plan.manifest.error(&["sink", name, "table"], why));
+        }
+        plan.cassandra.push(target);
         Ok(())
     }
 

@@ -4,6 +4,7 @@
 //! nothing refers to, and describes them in an [`Intent`]. Once a checkpoint holds that intent,
 //! [`commit`] puts them in the table, and can be repeated harmlessly after a crash.
 
+pub mod cassandra;
 mod commit;
 mod compaction;
 pub mod console;

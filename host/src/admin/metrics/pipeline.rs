@@ -27,7 +27,7 @@ pub(super) fn report(monitor: &Monitor, scrape: &mut Scrape) {
     }
     dead_letters(&parts, out);
     for (table, rows) in summary.tables() {
-        let family = ("table_rows_written", "Rows committed to a Delta table.");
+        let family = ("table_rows_written", "Rows committed to a table.");
         out.with("table", table).counter(family, rows);
     }
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use crate::batch::render;
 use crate::dataflow::{EpochEnd, Job, NO_TIME};
 use crate::plan::DEAD_LETTERS;
-use crate::sink::Staged;
+use crate::sink::{Staged, cassandra};
 
 /// Measures each epoch from the end of the one before.
 pub struct Meter {
@@ -63,10 +63,12 @@ impl Meter {
 
 impl Progress {
     /// `staged` is in the order of the plan's tables.
-    pub fn note_commit(&mut self, staged: &[Staged]) {
+    pub fn note_commit(&mut self, staged: &[Staged], for_cassandra: &[cassandra::Staged]) {
         self.commit = Some(self.ended.elapsed());
         self.dead_letters = staged[DEAD_LETTERS].rows as u64;
-        self.rows_written = staged[DEAD_LETTERS + 1..].iter().map(|it| it.rows as u64).sum();
+        let rows = staged[DEAD_LETTERS + 1..].iter().map(|it| it.rows);
+        self.rows_written =
+            rows.chain(for_cassandra.iter().map(|it| it.rows)).sum::<usize>() as u64;
     }
 
     /// Writes the progress record, unless the epoch did nothing. Users' queries name these fields.

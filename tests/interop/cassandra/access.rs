@@ -1,0 +1,59 @@
+//! TLS, passwords and grants.
+
+use super::proxy::{Proxy, Verdict};
+use super::{TABLE, add, ids, project, with_server};
+use crate::event_hubs::span;
+use crate::support::azure::Azure;
+
+#[test]
+#[ignore = "cargo xtask interop"]
+fn the_certificate_must_be_trusted_and_be_for_the_name_in_hosts() {
+    with_server(|server| {
+        server.run(TABLE);
+        let mut project = project(server.port);
+        add(&project, 0..3, 3);
+        project.set("SSL_CERT_FILE", project.path("roots.pem").display());
+        project.edit("tls = false", "");
+        project.write("roots.pem", &server.certificate);
+        project.try_run(&["--once"]).failed(1, &["certificate is not trusted", "127.0.0.1"]);
+
+        project.edit("127.0.0.1", "localhost");
+        let other = rcgen::generate_simple_self_signed(["localhost".to_owned()]).unwrap();
+        project.write("roots.pem", other.cert.pem());
+        project.try_run(&["--once"]).failed(1, &["certificate is not trusted"]);
+
+        project.write("roots.pem", &server.certificate);
+        project.run(&["--once"]);
+        assert_eq!(ids(server), span(0..3));
+    });
+}
+
+#[test]
+#[ignore = "cargo xtask interop"]
+fn a_wrong_password_fails_and_a_rotated_one_is_picked_up() {
+    with_server(|server| {
+        server.run(TABLE);
+        server.run("CREATE ROLE weir WITH PASSWORD = 'first-password' AND LOGIN = true");
+        let proxy = Proxy::start(server.port);
+        let mut project = project(proxy.port);
+        let azure = Azure::start(&mut project);
+        project.edit("username = 'cassandra'\npassword = 'cassandra'", "# user");
+        project.try_run(&[]).failed(1, &["needs a password"]);
+        project.edit("# user", "username = 'weir'\npassword = '${keyvault:kv/password}'");
+        azure.set_secret("kv/password", "wrong-password");
+        let stderr = project.try_run(&[]).failed(1, &["refused the user"]).stderr;
+        assert!(!stderr.contains("wrong-password"), "{stderr}");
+
+        azure.set_secret("kv/password", "first-password");
+        add(&project, 0..3, 9);
+        let mut run = project.start(&[]);
+        run.wait_until("the first rows arrived", |_| ids(server) == span(0..3));
+        azure.set_secret("kv/password", "second-password");
+        server.run("ALTER ROLE weir WITH PASSWORD = 'second-password'");
+        proxy.judge(|write| if write == 0 { Verdict::Cut } else { Verdict::Pass });
+        add(&project, 3..9, 9);
+        run.wait_until("the rest arrived", |_| ids(server) == span(0..9));
+        let stderr = run.stop().said(&["has been rotated"]).stderr;
+        assert!(!stderr.contains("-password"), "{stderr}");
+    });
+}
