@@ -6,6 +6,7 @@ mod key_vault;
 mod log_analytics;
 mod logs;
 mod rotation;
+pub mod tenants;
 
 use serde_json::Value;
 

@@ -1,9 +1,13 @@
 //! TLS, passwords and grants.
 
 use super::proxy::{Proxy, Verdict};
-use super::{TABLE, add, ids, project, with_server};
+use super::{TABLE, add, cluster, ids, project, with_server};
+use crate::azure_services::cassandra::SINK;
+use crate::azure_services::tenants::serve;
 use crate::event_hubs::span;
+use crate::support::Project;
 use crate::support::azure::Azure;
+use crate::support::scenario::{FILES, PARSE, event};
 
 #[test]
 #[ignore = "cargo xtask interop"]
@@ -55,5 +59,37 @@ fn a_wrong_password_fails_and_a_rotated_one_is_picked_up() {
         run.wait_until("the rest arrived", |_| ids(server) == span(0..9));
         let stderr = run.stop().said(&["has been rotated"]).stderr;
         assert!(!stderr.contains("-password"), "{stderr}");
+    });
+}
+
+#[test]
+#[ignore = "cargo xtask interop"]
+fn a_tenant_writes_through_its_grant_and_its_memory_pays_for_the_rows() {
+    with_server(|server| {
+        let columns: Vec<_> = (0..200).map(|column| format!("c{column}")).collect();
+        server.run(TABLE);
+        server.run(&format!(
+            "CREATE TABLE k.wide (id int PRIMARY KEY, {} text)",
+            columns.join(" text, ")
+        ));
+        let project = Project::empty();
+        project.write(
+            "out/pipelines/in/a.jsonl",
+            (0..200).map(|id| event(id, &format!("{id:04000}"), id)).collect::<String>(),
+        );
+        // These rows are small until each value is given to every column.
+        let wide =
+            format!("'wide'\ncolumns = {{ id = 'id', {} = 'key' }}", columns.join(" = 'key', "));
+        let grants = format!(
+            "limits.memory = '96MiB'\n[tenant.acme.cassandra.main]\n{}",
+            cluster(server.port)
+        );
+        let manifest = format!("{FILES}{PARSE}{SINK}");
+
+        let mut host = serve(&project, &grants, &[("rows", manifest.replace("'t'", &wide))]);
+        host.wait_until("it ran out", |host| host.stderr().contains("`limits.memory` of 96MiB"));
+        assert!(server.rows("id", "k.wide").is_empty());
+        project.write("out/pipelines/rows.toml", format!("name = 'rows'\n{manifest}"));
+        host.wait_until("the narrow rows arrived", |_| ids(server) == span(0..200));
     });
 }
