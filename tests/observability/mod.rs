@@ -33,12 +33,7 @@ impl Watched {
     }
 
     fn of(mut process: Process) -> Self {
-        let url = |process: &Process| {
-            let log = process.stderr();
-            Some(log.split_once("listening on ")?.1.split_once(char::is_whitespace)?.0.to_owned())
-        };
-        process.wait_until("it listens", |process| url(process).is_some());
-        Self { url: url(&process).unwrap(), process, token: None }
+        Self { url: process.listening_url(), process, token: None }
     }
 
     fn get(&self, path: &str) -> (u16, String) {

@@ -9,6 +9,7 @@ pub mod hub;
 mod process;
 mod project;
 pub mod scenario;
+pub mod wasm;
 pub mod web;
 
 use std::io::Write;

@@ -67,6 +67,17 @@ impl Process {
         }
     }
 
+    /// Waits until its server is up.
+    #[track_caller]
+    pub fn listening_url(&mut self) -> String {
+        let url = |process: &Self| {
+            let log = process.stderr();
+            Some(log.split_once("listening on ")?.1.split_once(char::is_whitespace)?.0.to_owned())
+        };
+        self.wait_until("it listened", |process| url(process).is_some());
+        url(self).unwrap()
+    }
+
     /// Waits for it to end by itself.
     #[track_caller]
     pub fn wait(mut self) -> Finished {
