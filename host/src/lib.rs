@@ -43,3 +43,11 @@ mod storage;
 mod suggest;
 mod tenant;
 mod terminal;
+
+/// For property tests, which must try the same cases on every run.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+
+    Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}

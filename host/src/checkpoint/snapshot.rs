@@ -126,7 +126,25 @@ fn first_to_fold(sizes: &[u64]) -> Option<usize> {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn an_entry_is_read_back_whole_or_not_at_all(
+            (key, slot, value): (Vec<u8>, i64, Option<Vec<u8>>),
+            place: prop::sample::Index,
+        ) {
+            let mut file = Vec::new();
+            encode_entry(Entry { key: &key, slot, value: value.as_deref() }, &mut file);
+            let read = decode_entry(&mut &file[..]).unwrap();
+            prop_assert_eq!((read.key, read.slot, read.value), (&key[..], slot, value.as_deref()));
+            prop_assert!(decode_entry(&mut &file[..place.index(file.len())]).is_none());
+        }
+    }
 
     #[test]
     fn writes_follow_what_changed_and_files_stay_few() {

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 
 use crate::error::Usage;
-use crate::generate::{Recipe, Sample};
+use crate::generate::{Event, Recipe, Sample};
 use crate::suggest;
 
 #[derive(clap::Args)]
@@ -19,13 +19,13 @@ pub struct Args {
     /// How many files each stream is dealt into, by partition key
     #[arg(long, value_name = "N", default_value_t = 1, requires = "out", value_parser = clap::value_parser!(u16).range(1..=256))]
     files: u16,
-    /// The stream to print: for taxi, rides or fares [default: the first]
+    /// The stream to print: for taxi, rides or fares; for iot, a device [default: the first]
     #[arg(long, value_name = "NAME")]
     stream: Option<String>,
-    /// Events in each stream [default: a few days' worth]
+    /// Events in each stream [default: a few days' worth, or for iot five minutes']
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(..=1 << 40))]
     events: Option<u64>,
-    /// Events in an hour of event time, on average [default: 240 for taxi, 25 for tweets]
+    /// Events in an hour of event time, on average [default: 240 for taxi, 25 for tweets, 18000 for iot]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     per_hour: Option<u64>,
     /// Go backwards in time, as a search for tweets does
@@ -46,6 +46,7 @@ pub fn run(args: &Args) -> Result<()> {
         events: args.events.unwrap_or(default.events),
         per_hour: args.per_hour.unwrap_or(default.per_hour),
         newest_first: args.newest_first,
+        ..default
     };
     match &args.out {
         Some(folder) => write_files(args.sample, &recipe, folder, args.files.into()).map(drop),
@@ -62,8 +63,8 @@ fn print_stream(sample: Sample, recipe: &Recipe, name: Option<&str>) -> Result<(
     };
     let mut output = BufWriter::new(io::stdout().lock());
     streams[wanted].header.map(|header| writeln!(output, "{header}")).transpose()?;
-    sample.generate(recipe, &mut |stream, _, event| {
-        if stream == wanted { Ok(writeln!(output, "{event}")?) } else { Ok(()) }
+    sample.generate(recipe, &mut |event| {
+        if event.stream == wanted { Ok(writeln!(output, "{}", event.text)?) } else { Ok(()) }
     })?;
     Ok(output.flush()?)
 }
@@ -78,18 +79,17 @@ pub(super) fn write_files(
     let write = || {
         let (mut paths, mut writers) = (Vec::new(), Vec::new());
         for stream in sample.streams() {
-            let (folder, extension) =
-                (folder.join(stream.name), if stream.header.is_some() { "csv" } else { "jsonl" });
+            let folder = folder.join(stream.name);
             fs::create_dir_all(&folder)?;
-            paths.extend((0..files).map(|file| folder.join(format!("{file:03}.{extension}"))));
+            paths.extend((0..files).map(|file| folder.join(stream.file_name(file))));
             for path in &paths[writers.len()..] {
                 let mut writer = BufWriter::with_capacity(1 << 16, File::create(path)?);
                 stream.header.map(|header| writeln!(writer, "{header}")).transpose()?;
                 writers.push(writer);
             }
         }
-        sample.generate(recipe, &mut |stream, key, event| {
-            Ok(writeln!(writers[stream * files + key as usize % files], "{event}")?)
+        sample.generate(recipe, &mut |Event { stream, key, text, .. }| {
+            Ok(writeln!(writers[stream * files + key as usize % files], "{text}")?)
         })?;
         writers.iter_mut().try_for_each(Write::flush)?;
         anyhow::Ok(paths.chunks(files).map(<[PathBuf]>::to_vec).collect())

@@ -1,6 +1,8 @@
 //! `weir send`: sends files or standard input to a hub.
 
-mod input;
+mod file;
+mod outbox;
+mod pipe;
 
 use std::fs::File;
 use std::io::{Read, Write};
@@ -9,12 +11,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use tokio::sync::mpsc;
 
-use self::input::Input;
+use self::outbox::{MOST_EVENT_BYTES, Outbox};
 use crate::error::Usage;
+use crate::manifest::Framing;
 use crate::secret::Secret;
-use crate::source::eventhubs::{Outgoing, Sender, Target};
+use crate::source::eventhubs::{Sender, Target};
 
-const CHUNK_BYTES: usize = 1 << 20;
 const MOST_WAITING_CHUNKS: usize = 4;
 
 #[derive(clap::Args)]
@@ -38,9 +40,9 @@ pub struct Args {
 /// How input becomes events.
 #[derive(clap::Args)]
 struct Shape {
-    /// What makes one event
-    #[arg(long, value_enum, default_value_t = Format::Lines)]
-    format: Format,
+    /// What makes one event [default: detected in a file, and lines in a pipe]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
     /// Send every event to this partition
     #[arg(long, value_name = "ID", conflicts_with_all = ["key", "key_from"])]
     partition: Option<String>,
@@ -53,6 +55,9 @@ struct Shape {
     /// Give every event this property. Give it once for each property
     #[arg(long = "property", value_name = "NAME=VALUE", value_parser = parse_property)]
     properties: Vec<(String, String)>,
+    /// Give every event this message annotation, as IoT Hub gives iothub-connection-device-id
+    #[arg(long = "annotation", value_name = "NAME=VALUE", value_parser = parse_property)]
+    annotations: Vec<(String, String)>,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -61,6 +66,8 @@ enum Format {
     Lines,
     /// Each CSV record, after the file's header and a CRLF
     Csv,
+    /// Each element of a JSON array, or each of several JSON documents
+    Json,
     /// Each file, byte for byte
     Whole,
 }
@@ -91,9 +98,9 @@ pub async fn run(args: Args) -> Result<()> {
     // Not a task of the runtime, which would wait for standard input before it let the process end.
     let (chunks, mut waiting) = mpsc::channel(MOST_WAITING_CHUNKS);
     std::thread::spawn(move || {
-        if let Err(error) = files.iter().try_for_each(|path| read_file(path, &shape, &chunks)) {
-            chunks.blocking_send(Err(error)).ok();
-        }
+        let mut outbox = Outbox::new(shape, chunks);
+        let outcome = files.iter().try_for_each(|path| send_file(path, &mut outbox));
+        outbox.close(outcome);
     });
     let mut sent = 0;
     while let Some(chunk) = waiting.recv().await {
@@ -124,33 +131,28 @@ fn target(args: &Args) -> Result<Target, Usage> {
     target.map_err(|bad| Usage(format!("--{}: {}", bad.key, bad.message)))
 }
 
-type Chunks = mpsc::Sender<Result<Vec<Outgoing>>>;
-
-fn read_file(path: &Path, shape: &Shape, chunks: &Chunks) -> Result<()> {
-    let (name, source): (String, Box<dyn Read>) = if path == Path::new("-") {
-        ("standard input".to_owned(), Box::new(std::io::stdin()))
-    } else {
-        let file = File::open(path).with_context(|| format!("cannot read {path:?}"))?;
-        (format!("{path:?}"), Box::new(file))
+fn send_file(path: &Path, outbox: &mut Outbox) -> Result<()> {
+    let is_standard = path == Path::new("-");
+    let name = if is_standard { "standard input".to_owned() } else { format!("{path:?}") };
+    let open = || -> Result<Box<dyn Read>> {
+        Ok(match is_standard {
+            true => Box::new(std::io::stdin()),
+            false => Box::new(File::open(path).with_context(|| format!("cannot read {name}"))?),
+        })
     };
-    let mut input = Input::new(source);
-    let (mut chunk, mut bytes) = (Vec::new(), 0);
-    let outcome = loop {
-        match input.next_event(shape) {
-            Ok(Some(event)) => {
-                bytes += size_of::<Outgoing>() + event.body.len();
-                chunk.push(event);
-            }
-            Ok(None) => break Ok(()),
-            Err(error) if shape.format == Format::Whole => break Err(error.context(name)),
-            Err(error) => break Err(error.context(format!("{name}, line {}", input.line))),
-        }
-        // Events from a slow pipe leave as they come.
-        if bytes >= CHUNK_BYTES || !input.has_line_ready() {
-            chunks.blocking_send(Ok(std::mem::take(&mut chunk)))?;
-            bytes = 0;
+    let framing = match outbox.shape.format {
+        None => None,
+        Some(Format::Lines) => Some(Framing::Lines),
+        Some(Format::Csv) => Some(Framing::Csv),
+        Some(Format::Json) => Some(Framing::Json),
+        Some(Format::Whole) => {
+            let mut body = Vec::new();
+            open()?.take(MOST_EVENT_BYTES as u64 + 1).read_to_end(&mut body)?;
+            return outbox.push(&body, None).context(name);
         }
     };
-    chunks.blocking_send(Ok(chunk))?;
-    outcome
+    if !is_standard && path.is_file() {
+        return file::send(path, framing, outbox);
+    }
+    pipe::send(&name, open()?, framing.unwrap_or(Framing::Lines), outbox)
 }

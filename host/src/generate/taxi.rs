@@ -1,21 +1,29 @@
 //! Taxi rides and their fares, in the wire formats of Microsoft's reference job.
 
 use std::fmt::Write;
-use std::ops::Range;
 
 use anyhow::{Context, Result, ensure};
 use chrono::DateTime;
 use fastrand::Rng;
 use serde_json::Value;
 
-use super::{Emit, Recipe, Stream, exponential, rhythm};
+use super::{Emit, Event, Recipe, Stream, exponential, rhythm};
 
-pub const NEIGHBORHOODS: &str = include_str!("../../../examples/taxi/rough-neighborhoods.geojson");
+pub const NEIGHBORHOODS: &str =
+    include_str!(concat!(env!("WEIR_EMBEDDED_EXAMPLES"), "/taxi/rough-neighborhoods.geojson"));
 
 pub(super) const STREAMS: [Stream; 2] = [
-    Stream { name: "rides", header: None, key: &["medallion", "hackLicense", "vendorId"] },
+    Stream {
+        name: "rides",
+        hub: "rides",
+        is_device: false,
+        header: None,
+        key: &["medallion", "hackLicense", "vendorId"],
+    },
     Stream {
         name: "fares",
+        hub: "fares",
+        is_device: false,
         header: Some(
             "medallion, hack_license, vendor_id, pickup_datetime, payment_type, fare_amount, \
              surcharge, mta_tax, tip_amount, tolls_amount, total_amount",
@@ -27,9 +35,11 @@ pub(super) const STREAMS: [Stream; 2] = [
 /// 2013-01-07, a Monday.
 const START: f64 = 1_357_516_800.0;
 
-/// The hour from 21:00 on the Saturday, in seconds from the start.
-const SURGE: Range<f64> = 141.0 * 3600.0..142.0 * 3600.0;
+/// The hour from 21:00 on the Saturday.
+const SURGE_HOUR: u64 = 141;
 const SURGE_PLACE: &str = "Williamsburg";
+/// Where surges recur, each is in the next neighborhood.
+const SURGE_EVERY_HOURS: u64 = 11;
 
 /// The surge's rides, as a share of the usual ones of the whole city.
 const SURGE_SHARE: f64 = 0.4;
@@ -59,16 +69,22 @@ struct Ride {
 pub(super) fn generate(recipe: &Recipe, emit: &mut Emit<'_>) -> Result<()> {
     ensure!(!recipe.newest_first, "rides are only made in order of time");
     let places = places().context("the neighborhoods are not four-sided polygons")?;
-    let surge_place =
-        places.iter().find(|place| place.name == SURGE_PLACE).context("the surge has no place")?;
+    let surge_place = places
+        .iter()
+        .position(|place| place.name == SURGE_PLACE)
+        .context("the surge has no place")?;
     let (mut random, mut now, mut text) = (Rng::with_seed(recipe.seed), START, String::new());
     for number in 0..recipe.events {
-        let extra = if SURGE.contains(&(now - START)) { SURGE_SHARE } else { 0.0 };
+        let surge = recipe.anomaly((now - START) as u64 / 3600, SURGE_HOUR, 1, SURGE_EVERY_HOURS);
+        let extra = if surge.is_some() { SURGE_SHARE } else { 0.0 };
         now += exponential(&mut random) * 3600.0
             / (recipe.per_hour as f64 * rhythm(now) * (1.0 + extra));
         let is_extra = random.f64() * (1.0 + extra) > 1.0;
-        let from =
-            if is_extra { surge_place } else { pick(&places, &mut random) }.point(&mut random);
+        let from = match surge.filter(|_| is_extra) {
+            Some(turn) => &places[(surge_place + turn) % places.len()],
+            None => pick(&places, &mut random),
+        };
+        let from = from.point(&mut random);
         let to = pick(&places, &mut random).point(&mut random);
         let spoilt = random.u32(0..SPOILT_ONE_IN);
         // Meters report up to a minute late, and now and then one is out of reach for much longer.
@@ -84,10 +100,10 @@ pub(super) fn generate(recipe: &Recipe, emit: &mut Emit<'_>) -> Result<()> {
         if spoilt == 1 {
             text = text.replace(&format!("{:.5}", from.0), "\"no GPS fix\"");
         }
-        emit(0, medallion, &text)?;
+        emit(Event { stream: 0, key: medallion, seconds: now - START, text: &text })?;
         text.clear();
         ride.write_fare(&mut text, &mut random, spoilt == 2)?;
-        emit(1, medallion, &text)?;
+        emit(Event { stream: 1, key: medallion, seconds: now - START, text: &text })?;
     }
     Ok(())
 }

@@ -15,6 +15,8 @@ mod log;
 mod message;
 mod namespace;
 mod nodes;
+#[cfg(test)]
+mod properties;
 mod readers;
 mod selector;
 

@@ -7,6 +7,8 @@ mod document;
 mod host;
 mod interpolate;
 mod location;
+#[cfg(test)]
+mod properties;
 mod remote;
 pub mod schema;
 mod scope;

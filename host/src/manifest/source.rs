@@ -92,6 +92,12 @@ pub struct FileSource {
     pub delimiter: Option<char>,
     /// Whether a CSV file begins with a header. By default it does.
     pub header: Option<bool>,
+    /// How many lines come before the header or the first event. By default, titles above a CSV
+    /// header are detected.
+    pub skip_lines: Option<u16>,
+    /// Read a CSV record such as `Total,,1250` as data, and not as a dead letter.
+    #[serde(default)]
+    pub keep_totals: bool,
 }
 
 /// How a file is cut into events.

@@ -3,7 +3,7 @@
 mod delta;
 pub mod envelope;
 pub mod eventhubs;
-mod file;
+pub mod file;
 mod partition;
 
 pub use file::Files;

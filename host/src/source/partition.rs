@@ -5,6 +5,7 @@ use std::task::Waker;
 
 use anyhow::Result;
 use async_trait::async_trait;
+use deltalake::arrow::array::AsArray;
 use serde::{Deserialize, Serialize};
 
 use super::delta::TablePosition;
@@ -69,6 +70,23 @@ pub struct Events {
     pub enqueued: Option<Vec<i64>>,
     /// What a plugin must know about these events as a whole, such as a CSV file's header.
     pub attributes: Vec<(String, String)>,
+}
+
+impl Events {
+    /// Those of a hub or a file. One that is null is empty.
+    pub fn bodies(&self) -> impl Iterator<Item = &[u8]> {
+        let bodies = self.batch.columns.first().and_then(|column| column.as_binary_opt::<i32>());
+        bodies.into_iter().flatten().map(Option::unwrap_or_default)
+    }
+
+    pub fn attribute(&self, name: &str) -> Option<&str> {
+        self.attributes.iter().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
+    }
+
+    /// Set if the events are records of a CSV file.
+    pub fn csv_delimiter(&self) -> Option<u8> {
+        self.attribute("csv.delimiter")?.bytes().next()
+    }
 }
 
 pub struct Unreadable {

@@ -1,18 +1,27 @@
 //! `weir demo`: runs an example from nothing, with the commands that a user would type.
 
+mod capture;
+mod example;
+mod live;
+mod producer;
 mod report;
+mod shell;
 
 use std::fs;
 use std::io::Write;
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
-use tokio::process::Command;
+use anyhow::{Context, Result, bail};
 
+use self::example::Example;
+use self::producer::Producer;
+use self::shell::Shell;
 use super::generate::write_files;
 use crate::error::Usage;
-use crate::generate::{NEIGHBORHOODS, Recipe, Sample};
+use crate::generate::{Recipe, Sample};
 use crate::hub::{self, Hub};
+use crate::manifest::parse_address;
 
 /// Marks a folder as the demo's own, which it may empty.
 const MARKER: &str = ".weir-demo";
@@ -31,55 +40,49 @@ pub struct Args {
     /// Read the events from files, with no hub
     #[arg(long)]
     from_files: bool,
+    /// Serve the dashboard here, like 127.0.0.1:8080, and keep the events coming until Ctrl-C
+    #[arg(long, value_name = "ADDR", value_parser = parse_address)]
+    listen: Option<SocketAddr>,
 }
 
 pub async fn run(args: Args) -> Result<()> {
-    let example = args.example;
-    let folder = args.out.unwrap_or_else(|| Path::new("weir-demo").join(example.name()));
+    let (sample, example) = (args.example, Example::of(args.example));
+    let folder = args.out.unwrap_or_else(|| Path::new("weir-demo").join(sample.name()));
     prepare(&folder)?;
-    let (manifest, partitions) = match example {
-        Sample::Taxi => {
-            fs::write(folder.join("rough-neighborhoods.geojson"), NEIGHBORHOODS)?;
-            (include_str!("../../../../examples/taxi/pipeline.toml"), 4)
-        }
-        Sample::Tweets => (include_str!("../../../../examples/tweets/pipeline.toml"), 1),
-    };
-    let recipe = Recipe { newest_first: example == Sample::Tweets, ..example.default_recipe() };
-    let files = write_files(example, &recipe, &folder.join("events"), 1)?;
+    example.files.iter().try_for_each(|(name, text)| fs::write(folder.join(name), text))?;
     let mut shell = Shell { folder: folder.clone(), env: Vec::new() };
 
-    let mut running_hub = None;
-    if args.from_files || !CAN_TRUST_LOCAL_HUB {
-        let why = if args.from_files {
-            ""
-        } else {
-            "The local hub's certificate cannot be trusted on this system. "
-        };
-        say(format!("{why}The events are read from files, and not over AMQP."));
-        fs::write(folder.join(MANIFEST), reading_files(manifest)?)?;
-    } else {
-        fs::write(folder.join(MANIFEST), manifest)?;
-        let hubs =
-            example.streams().iter().map(|stream| (stream.name.to_owned(), partitions)).collect();
-        let options = hub::Options {
-            dir: std::path::absolute(folder.join("hub"))?,
-            hubs,
-            ..Default::default()
-        };
-        shell.env = running_hub.insert(Hub::start(options).await?).env();
-        say(format!("A local Event Hubs server is running in {}.", folder.join("hub").display()));
-        for (stream, files) in example.streams().iter().zip(files) {
-            let (file, key) =
-                (files[0].strip_prefix(&folder)?.to_string_lossy(), stream.key.join(","));
-            let mut arguments = vec!["send", "--hub", stream.name];
-            arguments.extend(stream.header.map(|_| ["--format", "csv"]).into_iter().flatten());
-            arguments
-                .extend((!key.is_empty()).then_some(["--key-from", &key]).into_iter().flatten());
-            shell.weir(&[&arguments[..], &[&*file]].concat()).await?;
+    let hub = if args.from_files || !CAN_TRUST_LOCAL_HUB {
+        if !args.from_files {
+            say("The local hub's certificate cannot be trusted on this system.");
         }
+        say("The events are read from files, and not over AMQP.");
+        fs::write(folder.join(MANIFEST), example.reading_files(args.listen.is_some())?)?;
+        None
+    } else {
+        fs::write(folder.join(MANIFEST), example.manifest)?;
+        Some(start_hub(sample, &example, &mut shell).await?)
+    };
+
+    let producer = || match hub {
+        Some(_) => Producer::to_hubs(sample, &shell),
+        None => Producer::to_files(sample, &folder.join("events")),
+    };
+    if let Some(address) = args.listen {
+        live::run(sample, &example, producer()?, &shell, &address.to_string()).await?;
+        return report::tables(&example, &folder.join("out"));
+    }
+    let recipe = Recipe { newest_first: sample == Sample::Tweets, ..sample.default_recipe() };
+    if hub.is_some() {
+        send_all(sample, &recipe, &shell).await?;
+    } else {
+        let mut producer = producer()?;
+        sample.generate(&recipe, &mut |event| producer.send(&event))?;
+        producer.finish()?;
     }
     shell.weir(&["run", MANIFEST, "--drain"]).await?;
-    report::print(example, &folder.join("out")).await
+    report::findings(sample, &folder.join("out")).await?;
+    report::tables(&example, &folder.join("out"))
 }
 
 /// Makes the folder, or clears what an earlier demo left in it.
@@ -100,44 +103,37 @@ fn prepare(folder: &Path) -> Result<()> {
     clear().with_context(|| format!("cannot prepare {}", folder.display()))
 }
 
-/// The manifest, with each hub replaced by the folder of the same events.
-fn reading_files(manifest: &str) -> Result<String> {
-    let mut manifest: toml::Table = manifest.parse()?;
-    let sources = manifest
-        .get_mut("source")
-        .and_then(toml::Value::as_table_mut)
-        .context("the example has no sources")?;
-    for (name, source) in sources.iter_mut() {
-        let path = format!("events/{name}");
-        *source = toml::toml! { type = "file"  path = path }.into();
+async fn start_hub(sample: Sample, example: &Example, shell: &mut Shell) -> Result<Hub> {
+    let mut hubs: Vec<_> =
+        sample.streams().iter().map(|stream| (stream.hub.to_owned(), example.partitions)).collect();
+    hubs.dedup();
+    let dir = shell.folder.join("hub");
+    let hub = Hub::start(hub::Options {
+        dir: std::path::absolute(&dir)?,
+        hubs,
+        consumer_groups: vec!["weir".to_owned()],
+        ..Default::default()
+    })
+    .await?;
+    shell.env = hub.env();
+    say(format!("A local Event Hubs server is running in {}.", dir.display()));
+    if example.starts_at_latest {
+        say("This pipeline starts at the end of its hub, so a first run marks that place.");
+        shell.weir(&["run", MANIFEST, "--once"]).await?;
     }
-    Ok(manifest.to_string())
+    Ok(hub)
 }
 
-/// Runs this same binary. `SSL_CERT_FILE` must be set before a process starts, hence a child.
-struct Shell {
-    folder: PathBuf,
-    env: Vec<(String, String)>,
-}
-
-impl Shell {
-    async fn weir(&self, arguments: &[&str]) -> Result<()> {
-        let line = format!("weir {}", arguments.join(" "));
-        say(format!("\n$ {line}"));
-        let mut command = Command::new(std::env::current_exe()?);
-        command
-            .args(arguments)
-            .current_dir(&self.folder)
-            .envs(self.env.iter().cloned())
-            .env_remove("OUT");
-        ensure!(
-            command.stdout(std::io::stderr()).kill_on_drop(true).status().await?.success(),
-            "`{line}` failed"
-        );
-        Ok(())
+async fn send_all(sample: Sample, recipe: &Recipe, shell: &Shell) -> Result<()> {
+    let files = write_files(sample, recipe, &shell.folder.join("events"), 1)?;
+    for (stream, files) in sample.streams().iter().zip(files) {
+        let mut arguments = producer::send_arguments(stream);
+        arguments.push(files[0].strip_prefix(&shell.folder)?.to_string_lossy().into_owned());
+        shell.weir(&arguments).await?;
     }
+    Ok(())
 }
 
-fn say(progress: String) {
+fn say(progress: impl std::fmt::Display) {
     let _ = writeln!(std::io::stderr(), "{progress}");
 }

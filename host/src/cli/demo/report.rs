@@ -8,6 +8,7 @@ use comfy_table::CellAlignment;
 use futures::TryStreamExt;
 use serde_json::Value;
 
+use super::example::Example;
 use crate::batch::render;
 use crate::cli;
 use crate::delta::{self, Table};
@@ -17,27 +18,27 @@ use crate::sink::console::plain_table;
 use crate::storage::Storage;
 use crate::terminal::{count, escape, shorten};
 
-pub(super) async fn print(example: Sample, out: &Path) -> Result<()> {
-    let tables: &[&str] = match example {
+const DEAD_LETTERS: &str = "state/dead-letters";
+
+pub(super) async fn findings(sample: Sample, out: &Path) -> Result<()> {
+    match sample {
         Sample::Taxi => {
             busiest_neighborhoods(&read(out, "stats").await?)?;
-            &["trips", "stats", "verdicts", "state/dead-letters"]
+            surge(&read(out, "verdicts").await?, "rides", "rides")?;
         }
         Sample::Tweets => {
             newest_hours(read(out, "hourly").await?)?;
-            &["hourly", "verdicts", "state/dead-letters"]
+            surge(&read(out, "verdicts").await?, "average", "favourites a tweet")?;
         }
-    };
-    let verdicts = read(out, "verdicts").await?;
-    match example {
-        Sample::Taxi => surge(&verdicts, "rides", "rides")?,
-        Sample::Tweets => surge(&verdicts, "average", "favourites a tweet")?,
+        Sample::Iot => devices(&read(out, "readings").await?)?,
     }
-    dead_letters(&read(out, "state/dead-letters").await?)?;
+    dead_letters(&read(out, DEAD_LETTERS).await?)
+}
+
+pub(super) fn tables(example: &Example, out: &Path) -> Result<()> {
     cli::print("\nThe Delta tables")?;
-    tables
-        .iter()
-        .try_for_each(|table| cli::print(format!(" weir show {}", out.join(table).display())))
+    let mut tables = example.tables.iter().chain([&DEAD_LETTERS]);
+    tables.try_for_each(|table| cli::print(format!(" weir show {}", out.join(table).display())))
 }
 
 async fn read(out: &Path, name: &str) -> Result<Vec<Value>> {
@@ -121,6 +122,22 @@ fn newest_hours(mut hourly: Vec<Value>) -> Result<()> {
         &[1],
         rows,
     )
+}
+
+fn devices(readings: &[Value]) -> Result<()> {
+    let mut partitions: BTreeMap<_, Vec<f64>> = BTreeMap::new();
+    for row in readings {
+        let place = (text(row, "date"), number(row, "hour") as u8, text(row, "device"));
+        partitions.entry(place).or_default().push(number(row, "celsius"));
+    }
+    let rows = partitions.into_iter().map(|((date, hour, device), mut values)| {
+        values.sort_by(f64::total_cmp);
+        let [median, highest] =
+            [values.len() / 2, values.len() - 1].map(|place| format!("{:.1}", values[place]));
+        [date, hour.to_string(), device, count(values.len() as u64), median, highest]
+    });
+    let header = ["date", "hour", "device", "readings", "median °C", "highest °C"];
+    section("The devices, by the table's partitions", header, &[1, 3, 4, 5], rows)
 }
 
 /// Of the hours flagged as too high, the one that is the most widths of its band above it.

@@ -179,6 +179,8 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(crate::seeded())]
+
         #[test]
         fn lengths_agree_with_the_codec(value in any_value(), tail in vec(any::<u8>(), 0..9)) {
             let encoded = serde_amqp::to_vec(&value).unwrap();

@@ -82,6 +82,8 @@ fn parse_signature(token: &str) -> Result<Access, String> {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
 
     fn parse(text: &str) -> Result<ConnectionString, String> {
@@ -96,6 +98,24 @@ mod tests {
         assert_eq!((parsed.endpoint.host.as_str(), parsed.endpoint.port), ("ns.example", 99));
         assert_eq!(parsed.entity_path.as_deref(), Some("rides"));
         assert!(matches!(parsed.access, Access::Key { key, .. } if key.expose() == "a=b=="));
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn parts_are_found_in_any_order(
+            order in Just(vec![0, 1, 2]).prop_shuffle(),
+            host in "[a-z][a-z0-9-]{0,9}",
+            secret in "[A-Za-z0-9+/=]{1,44}",
+            separator in " ?;;? ?",
+        ) {
+            let parts = [format!("Endpoint=sb://{host}/"), "SharedAccessKeyName=r".into(), format!("SharedAccessKey={secret}")];
+            let parts: Vec<&str> = order.into_iter().map(|index: usize| &*parts[index]).collect();
+            let parsed = parse(&parts.join(&separator)).unwrap();
+            let has_key = matches!(parsed.access, Access::Key { key, .. } if key.expose() == secret);
+            prop_assert!(has_key && parsed.endpoint.host == host);
+        }
     }
 
     #[test]

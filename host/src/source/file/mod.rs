@@ -3,12 +3,12 @@
 //! A worker reads its files itself, a batch at a time, and holds none open between batches. So
 //! nothing is read ahead, and there can be more files than descriptors.
 
-mod csv_dialect;
-mod framing;
-mod layout;
+mod keys;
 mod listing;
 mod partition;
-mod text;
+mod reader;
+#[cfg(test)]
+mod tests;
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -19,13 +19,15 @@ use async_trait::async_trait;
 use tokio::runtime::Handle;
 
 pub use listing::Pattern;
-pub use partition::FilePosition;
+pub use reader::{FilePosition, Frame, Framer, Splitter, delimiter_of, is_value};
 
-use super::partition::{Partition, Position, ReadPlan, Resume, Source};
+use super::envelope;
+use super::partition::{Partition, Position, Read, ReadPlan, Resume, Source};
+use crate::disk::Place;
 use crate::error::Usage;
-use crate::manifest::{FileSource, Manifest, Start};
-use layout::{Layout, Settings};
+use crate::manifest::{FileSource, Framing, Manifest, Start};
 use partition::{FilePartition, Reading};
+use reader::{Extent, FileReader, Settings};
 
 const SAMPLED_FILES: usize = 8;
 
@@ -56,17 +58,15 @@ impl Files {
             pattern,
             written: spec.path.to_string_lossy().into_owned(),
             follow: spec.follow,
-            settings: Settings::new(spec).map_err(|(key, why)| fail(key, why))?,
+            settings: keys::check(spec).map_err(|(key, why)| fail(key, why))?,
         })
     }
 
     /// The attributes that the first few files would send with their events.
     pub fn sample_attributes(&self) -> Vec<(String, Vec<(String, String)>)> {
         let sample = |name: String| {
-            let path = self.pattern.folder.join(&name);
-            let detected =
-                Layout::detect(&path, path.metadata().ok()?.len(), self.follow, self.settings);
-            Some((name, detected.ok()??.layout.attributes()))
+            let file = Extent::whole(self.pattern.folder.join(&name));
+            Some((name, FileReader::attributes(&file, self.settings)?))
         };
         self.pattern
             .list()
@@ -81,7 +81,6 @@ impl Files {
         let reading = Reading {
             settings: self.settings,
             wanted: plan.wanted,
-            may_grow: self.follow,
             waits_for_more: self.follow && !plan.bounded,
             runtime: Handle::current(),
         };
@@ -94,6 +93,14 @@ impl Files {
             last_found: Instant::now(),
         })
     }
+}
+
+/// The events of one file, for a command that keeps no position. It should stop at an error.
+pub fn read_once(place: Place, framing: Option<Framing>) -> impl Iterator<Item = Result<Read>> {
+    let (name, wanted) = (place.to_string(), vec![false; envelope::schema().fields.len()]);
+    let settings = Settings { framing, ..Settings::default() };
+    let mut reader = FileReader::new(name, Extent::whole(place), FilePosition::default(), settings);
+    std::iter::from_fn(move || reader.next(&wanted, usize::MAX).transpose())
 }
 
 struct Discovery {

@@ -13,20 +13,27 @@ pub struct Outgoing {
     pub partition: Option<String>,
     pub partition_key: Option<String>,
     pub properties: Vec<(String, String)>,
+    pub annotations: Vec<(String, String)>,
 }
 
 impl Outgoing {
     pub(super) fn encode(self) -> Result<Vec<u8>> {
         let mut message = Vec::with_capacity(self.body.len() + 64);
+        let mut annotations = self.annotations;
         if let Some(key) = self.partition_key {
             let length = key.chars().count();
             ensure!(
                 length <= MOST_KEY_CHARACTERS,
                 "a partition key has {length} characters; Event Hubs allows {MOST_KEY_CHARACTERS}"
             );
-            let name = Symbol::from("x-opt-partition-key");
-            let annotations = MessageAnnotations::builder().insert(name, key).build();
-            message.extend(serde_amqp::to_vec(&annotations)?);
+            annotations.push(("x-opt-partition-key".to_owned(), key));
+        }
+        if !annotations.is_empty() {
+            let mut section = MessageAnnotations::builder();
+            for (name, value) in annotations {
+                section = section.insert(Symbol::from(name), value);
+            }
+            message.extend(serde_amqp::to_vec(&section.build())?);
         }
         if !self.properties.is_empty() {
             let entries = self.properties.into_iter().map(|(name, value)| (name, value.into()));

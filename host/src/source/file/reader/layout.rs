@@ -3,61 +3,32 @@
 use std::path::Path;
 
 use anyhow::{Result, bail};
-use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8};
 use serde::{Deserialize, Serialize};
 
+use super::conventions::Conventions;
 use super::csv_dialect::Sample;
 use super::framing::{Frame, Framer, line_length, value_length};
-use super::text;
-use crate::disk::Place;
-use crate::manifest::{FileSource, Framing};
+use super::settings::Settings;
+use super::text::{self, Extent};
+use super::{HEAD_BYTES, western};
+use crate::manifest::Framing;
 
-const HEAD_BYTES: usize = 256 << 10;
 const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// Formats that are not text, by how they begin.
-const NOT_TEXT: [(&[u8], &str); 6] = [
-    (b"Obj\x01", "an Avro file"),
+const NOT_TEXT: [(&[u8], &str); 10] = [
+    (b"Obj\x01", "an Avro file inside gzip"),
     (b"PAR1", "a Parquet file"),
     (b"PK\x03\x04", "a zip file or a workbook"),
     (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
     (b"\x28\xb5\x2f\xfd", "a Zstandard file"),
+    (b"\xfd7zXZ", "an xz file"),
+    (b"7z\xbc\xaf", "a 7-Zip file"),
+    (b"%PDF-", "a PDF file"),
     (b"\xff\xfe\0\0", "UTF-32"),
+    (b"\0\0\xfe\xff", "UTF-32"),
 ];
-
-/// What the manifest says, in place of what would be detected.
-#[derive(Clone, Copy)]
-pub(super) struct Settings {
-    framing: Option<Framing>,
-    encoding: Option<&'static Encoding>,
-    delimiter: Option<u8>,
-    has_header: bool,
-}
-
-impl Settings {
-    /// An error has the key at fault.
-    pub(super) fn new(spec: &FileSource) -> Result<Self, (&'static str, String)> {
-        let encoding = spec.encoding.as_ref().map(|label| {
-            Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
-                let examples = "\"utf-8\", \"utf-16le\", \"windows-1252\" or \"shift_jis\"";
-                ("encoding", format!("no encoding {label:?}; write one like {examples}"))
-            })
-        });
-        if spec.delimiter.is_some_and(|it| !it.is_ascii() || matches!(it, '"' | '\n' | '\r')) {
-            return Err((
-                "delimiter",
-                "a delimiter is one ASCII character, and not a quote or a line break".into(),
-            ));
-        }
-        let has_dialect = spec.delimiter.is_some() || spec.header.is_some();
-        Ok(Self {
-            framing: spec.framing.or(has_dialect.then_some(Framing::Csv)),
-            encoding: encoding.transpose()?,
-            delimiter: spec.delimiter.map(|delimiter| delimiter as u8),
-            has_header: spec.header.unwrap_or(true),
-        })
-    }
-}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Layout {
@@ -66,6 +37,19 @@ pub(super) struct Layout {
     framing: Framing,
     delimiter: Option<char>,
     header: Option<String>,
+    /// If so, it is the first event too.
+    #[serde(default)]
+    header_may_be_data: bool,
+    #[serde(default)]
+    conventions: Conventions,
+    #[serde(default)]
+    pub refuses_totals: bool,
+    /// Whether an event that is not UTF-8 may be taken for Windows-1252.
+    #[serde(default)]
+    pub may_be_western: bool,
+    /// One has been, and the log has said so.
+    #[serde(default)]
+    pub has_western: bool,
 }
 
 pub(super) struct Detected {
@@ -77,46 +61,61 @@ pub(super) struct Detected {
 }
 
 impl Layout {
-    /// The layout of the first `length` bytes of a file.
     /// `None` if there is not a whole event or header to go by.
-    pub(super) fn detect(
-        path: &Place,
-        length: u64,
-        may_grow: bool,
-        settings: Settings,
-    ) -> Result<Option<Detected>> {
+    pub(super) fn detect(file: &Extent, settings: Settings) -> Result<Option<Detected>> {
         let head_as = |is_gzip, encoding| {
-            let (mut text, mut head) =
-                (text::open(path, length, is_gzip, encoding, 0)?, Vec::new());
+            let (mut text, mut head) = (file.text(is_gzip, encoding, 0)?, Vec::new());
             // Damage further on is reported when the reading gets there.
             let ended = text::read_more(&mut text, &mut head, HEAD_BYTES);
             let ended =
                 ended.or_else(|error| if head.is_empty() { Err(error) } else { Ok(false) })?;
-            std::io::Result::Ok((head, ended && !may_grow))
+            std::io::Result::Ok((head, ended && !settings.may_grow))
         };
         let mut notes = Vec::new();
         let gzip = head_as(false, UTF_8)?.0.starts_with(b"\x1f\x8b");
         let (raw, _) = head_as(gzip, UTF_8)?;
         if let Some((_, kind)) = NOT_TEXT.iter().find(|(magic, _)| raw.starts_with(magic)) {
-            bail!("this is {kind}; a file source reads JSON, CSV or lines of text, gzipped or not");
+            bail!(
+                "this is {kind}; a file source reads Capture's Avro, and JSON, CSV or lines of \
+                 text, gzipped or not"
+            );
         }
         let marked = Encoding::for_bom(&raw).map(|(encoding, _)| encoding);
-        let mut encoding =
-            marked.or(settings.encoding).unwrap_or_else(|| crate::encoding::of_unicode(&raw));
-        let (mut head, mut is_all) = head_as(gzip, encoding)?;
+        let known = marked.or(settings.encoding);
+        let encoding = known.unwrap_or_else(|| crate::encoding::of_unicode(&raw));
+        let (head, is_all) = head_as(gzip, encoding)?;
         let mut start = if head.starts_with(UTF_8_MARK) { UTF_8_MARK.len() } else { 0 };
-        let framing =
-            settings.framing.unwrap_or_else(|| framing(path.path(), &head[start..], is_all));
-        if framing == Framing::Csv && marked.or(settings.encoding).is_none() && is_western(&head) {
-            notes.push("it is not UTF-8, so it is read as Windows-1252; set `encoding` on the source to choose".to_owned());
-            encoding = WINDOWS_1252;
-            (head, is_all) = head_as(gzip, encoding)?;
+        for _ in 0..settings.skip_lines.unwrap_or(0) {
+            let Some(line) = line_length(&head[start..]) else {
+                if head.len() == HEAD_BYTES {
+                    bail!("`skip_lines` passes over more than {} KiB", HEAD_BYTES >> 10);
+                }
+                return Ok(None);
+            };
+            start += line + if head[start + line..].starts_with(b"\r\n") { 2 } else { 1 };
         }
-        let mut layout =
-            Self { gzip, encoding: encoding.name().into(), framing, delimiter: None, header: None };
+        let detected = || framing(file.place.path(), &head[start..], is_all);
+        let framing = settings.framing.unwrap_or_else(detected);
+        let mut layout = Self {
+            gzip,
+            encoding: encoding.name().into(),
+            framing,
+            delimiter: None,
+            header: None,
+            header_may_be_data: false,
+            conventions: Conventions::default(),
+            refuses_totals: false,
+            may_be_western: known.is_none()
+                && encoding == UTF_8
+                && western::suits(&head, &mut notes),
+            has_western: false,
+        };
         match framing {
             Framing::Csv => {
-                start += layout.read_dialect(&head[start..], is_all, settings, &mut notes)
+                start += layout.read_dialect(&head[start..], is_all, settings, &mut notes);
+                let (rows, delimiter) =
+                    (file.text(gzip, encoding, start as u64)?, layout.framer().delimiter);
+                layout.conventions = Conventions::detect(rows, delimiter, &mut notes);
             }
             Framing::Json => {
                 let blank =
@@ -126,7 +125,10 @@ impl Layout {
             Framing::Lines => {}
         }
         let is_too_long = head.len() == HEAD_BYTES;
-        if framing == Framing::Csv && settings.has_header && layout.header.is_none() && is_too_long
+        if framing == Framing::Csv
+            && settings.header != Some(false)
+            && layout.header.is_none()
+            && is_too_long
         {
             bail!("there is no header in the first {} KiB; is this CSV?", HEAD_BYTES >> 10);
         }
@@ -152,14 +154,38 @@ impl Layout {
         let head = &head[start..];
         let sample = Sample::take(head, is_all, settings.delimiter.or(declared));
         self.delimiter = Some(sample.delimiter.into());
-        let Some(header) = sample.header().filter(|_| settings.has_header) else { return start };
-        if let Frame::Event(title) = self.framer().next(&head[..header.start], true) {
-            let title = String::from_utf8_lossy(&head[title]);
-            let title = crate::terminal::shorten(&title, 80);
-            notes.push(format!("{title:?} is taken for a title above the header, and passed over"));
+        self.refuses_totals = !settings.keep_totals && !sample.has_total_among_rows(head);
+        if !settings.keep_totals && !self.refuses_totals {
+            notes.push(
+                "a record that looks like a total has data below it, so all such records are read \
+                 as data; filter them out, or set `keep_totals = true` on the source"
+                    .to_owned(),
+            );
         }
-        self.header = Some(String::from_utf8_lossy(&head[header.clone()]).into_owned());
-        start + header.end
+        let header = sample.header(settings.skip_lines.is_none());
+        let Some((header, has_values)) = header.filter(|_| settings.header != Some(false)) else {
+            return start;
+        };
+        if let Frame::Event(title) = self.framer().next(&head[..header.start], true) {
+            notes.push(format!(
+                "{:?} is taken for a title above the header, and passed over; set `skip_lines` on \
+                 the source to choose",
+                crate::terminal::shorten(&self.decode(&head[title]), 80)
+            ));
+        }
+        self.header = Some(self.decode(&head[header.clone()]));
+        self.header_may_be_data = has_values && settings.header.is_none();
+        start + if self.header_may_be_data { header.start } else { header.end }
+    }
+
+    fn decode(&self, text: &[u8]) -> String {
+        let converted = western::convert(text).filter(|_| self.may_be_western);
+        converted.unwrap_or_else(|| String::from_utf8_lossy(text)).into_owned()
+    }
+
+    /// Whether a place in the text is the same place in the file.
+    pub(super) fn is_plain(&self) -> bool {
+        !self.gzip && self.encoding() == UTF_8
     }
 
     pub(super) fn encoding(&self) -> &'static Encoding {
@@ -172,11 +198,13 @@ impl Layout {
 
     /// What goes with every batch, so that the plugin keeps no state.
     pub(super) fn attributes(&self) -> Vec<(String, String)> {
-        let delimiter = self.delimiter.map(|delimiter| ("csv.delimiter".into(), delimiter.into()));
-        delimiter
-            .into_iter()
-            .chain(self.header.clone().map(|header| ("csv.header".into(), header)))
-            .collect()
+        let attributes = [
+            ("csv.delimiter", self.delimiter.map(String::from)),
+            ("csv.header", self.header.clone()),
+            ("csv.header_may_be_data", self.header_may_be_data.then(String::new)),
+        ];
+        let attributes = attributes.into_iter().chain(self.conventions.attributes());
+        attributes.filter_map(|(name, value)| Some((name.into(), value?))).collect()
     }
 }
 
@@ -188,6 +216,13 @@ fn framing(path: &Path, head: &[u8], is_all: bool) -> Framing {
     match (extension, head.first()) {
         ("csv" | "tsv" | "tab" | "psv", _) => Framing::Csv,
         (_, Some(b'{' | b'[')) if is_json_document(extension, head) => Framing::Json,
+        // Excel saves tab-separated text under this ending.
+        ("txt", _)
+            if !head.starts_with(b"{")
+                && Sample::take(head, is_all, None).is_table_with_names() =>
+        {
+            Framing::Csv
+        }
         ("json" | "jsonl" | "ndjson" | "txt" | "log", _) | (_, Some(b'{' | b'[')) => Framing::Lines,
         _ if Sample::take(head, is_all, None).is_table() => Framing::Csv,
         _ => Framing::Lines,
@@ -209,15 +244,10 @@ fn is_json_document(extension: &str, head: &[u8]) -> bool {
         let is_one_of_many = first_is_whole && lines.peek().is_some();
         return (holds_records || extension == "json") && !is_one_of_many;
     }
+    // The inside of an array, pasted without its brackets.
+    if value_length(first).is_some_and(|length| first[length..].trim_ascii() == b",") {
+        return true;
+    }
     let is_record = |line: &[u8]| line.starts_with(b"{") && value_length(line).is_some();
     !first_is_whole && lines.peek().is_some() && !lines.take(20).any(is_record)
-}
-
-/// Whether text has bytes above ASCII that are not UTF-8, and stand among ASCII letters as accents
-/// do. Other scripts' code pages fill whole words with them, and cannot be told apart by guessing.
-fn is_western(head: &[u8]) -> bool {
-    let whole_lines = &head[..head.iter().rposition(u8::is_ascii).map_or(0, |last| last + 1)];
-    !whole_lines.is_ascii()
-        && whole_lines.utf8_chunks().all(|chunk| chunk.valid().is_ascii())
-        && whole_lines.split(u8::is_ascii).all(|run| run.len() <= 3)
 }

@@ -8,13 +8,13 @@ use crate::manifest::Framing;
 
 /// Finds the first event of some text.
 #[derive(Clone, Copy)]
-pub(super) struct Framer {
+pub struct Framer {
     pub framing: Framing,
     pub delimiter: u8,
 }
 
 #[derive(Debug, PartialEq)]
-pub(super) enum Frame {
+pub enum Frame {
     /// The next event may be looked for from the end of this one.
     Event(Range<usize>),
     /// What is before this place is blank. What follows, if anything, is not a whole event yet.
@@ -24,7 +24,7 @@ pub(super) enum Frame {
 impl Framer {
     /// With `is_all`, the text ends here, and so does its last event.
     #[inline]
-    pub(super) fn next(self, text: &[u8], is_all: bool) -> Frame {
+    pub fn next(self, text: &[u8], is_all: bool) -> Frame {
         let mut start = 0;
         loop {
             start += text[start..].iter().take_while(|byte| self.separates(**byte)).count();
@@ -144,6 +144,8 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(crate::seeded())]
+
         #[test]
         fn csv_records_are_those_that_the_library_wrote(
             rows in prop::collection::vec(("[a-c][a,\"\r\n ]{0,5}", "[a,\"\r\n ]{0,5}"), 0..8),
