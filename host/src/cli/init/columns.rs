@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde_json::{Map, Value as Json};
 
-use super::fields::{Field, Fields, Place};
+use super::fields::{Field, Fields, NULL_WORDS, Place};
 use super::probe::Probe;
 use super::types::{Style, Typed};
 use crate::batch::{DataType, render};
@@ -12,8 +12,6 @@ use crate::source::Events;
 use crate::source::envelope::Column as Envelope;
 use crate::terminal::shorten;
 
-const NULL_WORDS: [&str; 10] =
-    ["NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "NaN", "\\N", "-"];
 const MOST_NAME_BYTES: usize = 100;
 
 type Settings = &'static [(&'static str, &'static str)];

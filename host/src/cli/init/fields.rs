@@ -13,6 +13,9 @@ const MOST_FIELDS: usize = 990;
 /// An object deeper than this is one `json` column.
 const MOST_DEPTH: usize = 4;
 
+pub const NULL_WORDS: [&str; 10] =
+    ["NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "NaN", "\\N", "-"];
+
 type Object<'a> = IndexMap<String, &'a RawValue>;
 
 #[derive(Default)]
@@ -149,8 +152,7 @@ fn of_text(bodies: &[&[u8]]) -> Fields {
 
 fn of_csv_files(sample: &[Events]) -> Fields {
     let mut fields = Fields::of_format("csv");
-    let has_header =
-        !sample.iter().all(|events| events.attribute("csv.header_may_be_data").is_some());
+    let has_header = sample.iter().any(begins_with_names);
     if !has_header {
         fields.settings.insert("header".into(), false.into());
         tracing::warn!(
@@ -170,6 +172,31 @@ fn of_csv_files(sample: &[Events]) -> Fields {
         }
     }
     fields
+}
+
+/// A first record with numbers in it is still a header if it has a word above a number, or if its
+/// numbers are a run of years.
+fn begins_with_names(events: &Events) -> bool {
+    let Some(mut splitter) = events.csv_delimiter().map(Splitter::new) else { return false };
+    if events.attribute("csv.header_may_be_data").is_none() {
+        return true;
+    }
+    let first = splitter.split(events.attribute("csv.header").unwrap_or_default().as_bytes());
+    let rows: Vec<_> = events.bodies().skip(1).map(|record| splitter.split(record)).collect();
+    let is_above_values = |(column, name): (usize, &String)| {
+        let is_word = !name.is_empty() && !is_value(name) && !NULL_WORDS.contains(&name.as_str());
+        is_word
+            && !rows.is_empty()
+            && rows.iter().all(|row| row.get(column).is_some_and(|it| is_value(it)))
+    };
+    let years: Option<Vec<u16>> =
+        first.iter().filter(|it| is_value(it)).map(|it| it.parse().ok()).collect();
+    let is_run = |years: Vec<u16>| {
+        years.len() > 1
+            && years.is_sorted_by(|a, b| a < b)
+            && years.iter().all(|it| (1900..2100).contains(it))
+    };
+    first.iter().enumerate().any(is_above_values) || years.is_some_and(is_run)
 }
 
 /// Most events are a header and its rows, or else rows of one width with some value in them.
