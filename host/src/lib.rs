@@ -4,13 +4,16 @@
 //!
 //! | Modules | Job |
 //! |---|---|
-//! | `error`, `secret`, `suggest`, `terminal`, `encoding`, `memory`, `metrics`, `shutdown` | Small shared words |
-//! | `manifest`, `batch`, `entra`, `generate` | What users write; rows in memory; sign-in; samples |
+//! | `error`, `secret`, `suggest`, `terminal`, `memory`, `metrics`, `shutdown` | Small shared words |
+//! | `disk`, `budget`, `encoding` | How far a tenant reaches, and what it may use |
+//! | `entra`, `key_vault`, `log_analytics` | Azure's sign-in, secrets and logs |
+//! | `manifest`, `batch`, `generate` | What users write; rows in memory; samples |
 //! | `storage`, `delta` | Files and tables |
 //! | `source`, `capability`, `sandbox` | Events in; plugins |
 //! | `sink`, `checkpoint`, `hub` | Rows out; the commit point; the local hub |
 //! | `plan`, `dataflow` | The graph; running it |
-//! | `pipeline`, `cli` | Recovery and commits; the commands |
+//! | `pipeline`, `tenant` | Recovery, commits, restarts and live changes; a tenant's pipelines |
+//! | `admin`, `authoring`, `cli` | The HTTP server; plugin authors' tools; the commands |
 
 mod admin;
 mod authoring;

@@ -130,6 +130,9 @@ impl Live {
                     tracing::info!("changing to a new version");
                 }
                 stop(run).await;
+                if is_running {
+                    tracing::info!("the new version is starting");
+                }
                 monitor.accept_change();
                 monitor.set_status(Status::Starting);
                 Some(self.start(Arc::new(plan), before))

@@ -41,7 +41,7 @@ impl Watched {
         let (mut peak, mut last_line) = (0.0, String::new());
         loop {
             let line = lines.recv_timeout(SAMPLE_EVERY);
-            peak = self.peak().unwrap_or(peak);
+            peak = status_mebibytes(&self.0, "VmHWM:").unwrap_or(peak);
             match line {
                 Ok(line) => {
                     on_line(&line, peak);
@@ -55,11 +55,11 @@ impl Watched {
         ensure!(peak > 0.0, "cannot read the process's memory from /proc");
         Ok(peak)
     }
+}
 
-    fn peak(&self) -> Option<f64> {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.0.id())).ok()?;
-        let kibibytes: f64 =
-            status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse().ok()?;
-        Some(kibibytes / 1024.0)
-    }
+/// A size from the process's status, such as `VmHWM:`.
+pub fn status_mebibytes(process: &Child, field: &str) -> Option<f64> {
+    let status = fs::read_to_string(format!("/proc/{}/status", process.id())).ok()?;
+    let kibibytes: f64 = status.split_once(field)?.1.split_whitespace().next()?.parse().ok()?;
+    Some(kibibytes / 1024.0)
 }

@@ -4,14 +4,16 @@ mod commits;
 mod detect;
 mod measure;
 mod memory;
+mod served;
+mod tenants;
 
 use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
 
-use crate::shell;
 use crate::workspace::Workspace;
+use crate::{plugins, shell};
 
 #[derive(Args)]
 pub struct Options {
@@ -32,6 +34,12 @@ enum Benchmark {
     Commits,
     /// Peak memory on 2 million taxi rides and on 20 million; it needs 10 GB of disk
     Memory,
+    /// A tenant's throughput beside one that spins
+    Neighbour,
+    /// The memory and processor time of 200 idle pipelines
+    Idle,
+    /// The pause when a plugin is upgraded under load
+    Upgrade,
 }
 
 pub fn run(workspace: &Workspace, options: &Options) -> Result<()> {
@@ -46,6 +54,16 @@ pub fn run(workspace: &Workspace, options: &Options) -> Result<()> {
     match options.benchmark {
         Benchmark::Detect => detect::run(&weir, &scratch.join("detect")),
         Benchmark::Commits => commits::run(&weir, &scratch.join("commits")),
+        Benchmark::Neighbour => {
+            plugins::build_fixtures(workspace, &["rogue".to_owned()])?;
+            let rogue = plugins::components_folder(workspace).join("rogue.wasm");
+            tenants::neighbour(&weir, &scratch.join("neighbour"), &rogue)
+        }
+        Benchmark::Idle => tenants::idle(&weir, &scratch.join("idle")),
+        Benchmark::Upgrade => {
+            let plugin = workspace.root.join("host/bundled/window-aggregate.wasm");
+            tenants::upgrade(&weir, &scratch.join("upgrade"), &plugin)
+        }
         Benchmark::Memory => memory::run(
             &weir,
             &scratch.join("memory"),
