@@ -45,6 +45,7 @@ fn each_file_is_read_by_its_own_conventions() {
             "american.csv",
             "shop,day,sales\nCafé,2/1/24,\"1,234.5\"\nZürich,2/13/24,\u{2212}6.5\n".into(),
         ),
+        ("quoted.csv", [header, first, "\"\",\"\",\"\"\n", second].concat().into()),
         ("unicode.txt", utf16(&[header, first, second].concat().replace(',', "\t"))),
         (
             "exported.csv",

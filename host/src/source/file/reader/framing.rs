@@ -59,7 +59,15 @@ impl Framer {
     #[inline]
     fn is_blank(self, event: &[u8]) -> bool {
         let is_delimiter = |byte: u8| self.framing == Framing::Csv && byte == self.delimiter;
-        event.iter().all(|byte| byte.is_ascii_whitespace() || *byte == 0x1a || is_delimiter(*byte))
+        match event {
+            // Some quote every field. Alone, `""` is how a table of one column has an empty value.
+            [b'"', b'"', next, ..] if is_delimiter(*next) => {
+                event.split(|byte| is_delimiter(*byte)).all(|field| matches!(field, b"" | b"\"\""))
+            }
+            _ => {
+                event.iter().all(|it| it.is_ascii_whitespace() || *it == 0x1a || is_delimiter(*it))
+            }
+        }
     }
 }
 
