@@ -5,12 +5,15 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::files::File;
-use super::rust;
+use super::{javascript, python, rust};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Language {
     #[default]
     Rust,
+    Python,
+    #[value(name = "js", alias = "javascript")]
+    JavaScript,
 }
 
 impl Language {
@@ -18,6 +21,8 @@ impl Language {
     pub(super) fn folder(self) -> &'static str {
         match self {
             Self::Rust => "rust",
+            Self::Python => "python",
+            Self::JavaScript => "js",
         }
     }
 
@@ -25,6 +30,8 @@ impl Language {
     pub(super) fn marker(self) -> &'static str {
         match self {
             Self::Rust => "Cargo.toml",
+            Self::Python => "pyproject.toml",
+            Self::JavaScript => "package.json",
         }
     }
 
@@ -34,6 +41,8 @@ impl Language {
         let folder = Path::new(self.folder());
         match self {
             Self::Rust => rust::sdk(folder),
+            Self::Python => Ok(python::sdk(folder)),
+            Self::JavaScript => Ok(javascript::sdk(folder)),
         }
     }
 
@@ -41,6 +50,8 @@ impl Language {
     pub(super) fn build(self, folder: &Path) -> Result<Vec<u8>> {
         match self {
             Self::Rust => rust::build(folder),
+            Self::Python => python::build(folder),
+            Self::JavaScript => javascript::build(folder),
         }
     }
 }

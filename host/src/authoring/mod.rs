@@ -1,10 +1,13 @@
 //! A plugin's project: made from a template, built into a component, and tested in the sandbox.
 
+mod about;
 pub mod cases;
 mod files;
 mod grants;
+mod javascript;
 mod language;
 mod project;
+mod python;
 mod rust;
 mod scaffold;
 mod sdk;

@@ -61,7 +61,8 @@ fn fill_in(language: Language, template: Template, name: &str) -> Vec<File> {
         if path.extension().is_some_and(|extension| extension == "in") {
             path.set_extension("");
         }
-        filled.insert(path, String::from_utf8_lossy(&bytes).replace("{{name}}", name));
+        let text = String::from_utf8_lossy(&bytes).replace("{{kind}}", kind);
+        filled.insert(path, text.replace("{{name}}", name));
     }
     filled.into_iter().map(|(path, text)| File { path, bytes: text.into_bytes() }).collect()
 }
