@@ -8,7 +8,7 @@ use std::process::Command;
 use anyhow::Result;
 
 use crate::workspace::Workspace;
-use crate::{peers, plugins, shell};
+use crate::{peers, plugins, scripts, shell};
 
 const HOST: [&str; 3] = ["--release", "--package", "weir-host"];
 const THE_REST: [&str; 3] = ["--workspace", "--exclude", "weir-host"];
@@ -50,15 +50,7 @@ pub fn soak(workspace: &Workspace, kills: u32, seed: u64) -> Result<()> {
 
 pub fn lint(workspace: &Workspace) -> Result<()> {
     shell::run(shell::cargo().current_dir(&workspace.root).args(["fmt", "--all", "--check"]))?;
-    let ruff = peers::install_ruff(workspace)?;
-    for check in [&["check"][..], &["format", "--check"]] {
-        shell::run(
-            Command::new(&ruff)
-                .current_dir(&workspace.root)
-                .args(check)
-                .args(["--no-cache", "tests"]),
-        )?;
-    }
+    scripts::lint(workspace)?;
     for crates in [THE_REST, HOST] {
         shell::run(cargo(workspace, "clippy", crates).args([
             "--all-targets",

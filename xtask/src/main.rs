@@ -9,6 +9,7 @@ mod fuzz;
 mod install;
 mod peers;
 mod plugins;
+mod scripts;
 mod shell;
 #[path = "../../host/src/authoring/rust/toolchain.rs"]
 mod toolchain;
@@ -46,7 +47,7 @@ enum Chore {
     InstallCheck(install::Options),
     /// Measures the real binary
     Bench(bench::Options),
-    /// Runs rustfmt, clippy and ruff, with warnings denied
+    /// Runs rustfmt, clippy, ruff, mypy, eslint and tsc, with warnings denied
     Lint,
     /// Builds the bundled plugins whose sources changed into host/bundled
     Plugins(plugins::Options),

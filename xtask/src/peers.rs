@@ -1,4 +1,4 @@
-//! Installs the outside programs that the interop tests and the linter run, under the target folder.
+//! Installs the outside programs that the interop tests and the linters run, under the target folder.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -10,7 +10,6 @@ use crate::shell;
 use crate::workspace::Workspace;
 
 const AZURITE: &str = "azurite@3.37.0";
-const RUFF: &str = "ruff==0.17.5";
 
 /// Gives the folder that has `python`, `azurite` and `jars`. It needs Python 3, Node.js, Java and Maven.
 pub fn install(workspace: &Workspace) -> Result<PathBuf> {
@@ -25,16 +24,10 @@ pub fn install(workspace: &Workspace) -> Result<PathBuf> {
         shell::run(Command::new("npm").args(flags).arg(folder))
     })?;
     install_jars(&pom, &peers.join("jars"))?;
+    crate::scripts::install(workspace)?;
     crate::browser::install(workspace)?;
     crate::cassandra::install(workspace)?;
     Ok(peers)
-}
-
-/// Gives the path of the program.
-pub fn install_ruff(workspace: &Workspace) -> Result<PathBuf> {
-    let folder = workspace.target.join("peers/ruff");
-    once(&folder, RUFF, |folder| shell::run(pip_install(folder)?.arg(RUFF)))?;
-    Ok(folder.join("bin/ruff"))
 }
 
 /// Fills a folder with what a `pom.xml` depends on.
