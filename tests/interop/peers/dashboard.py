@@ -13,10 +13,15 @@ from datetime import UTC, datetime, timedelta
 
 from playwright.sync_api import Locator, Page, expect, sync_playwright
 
-MARKUP = "</td></select><img id=injected src=x onerror=alert(1)><script>alert(2)</script>"
+MARKUP = (
+    "</td></select><img id=injected src=x onerror=alert(1)><script>alert(2)</script>"
+)
 BEGAN = datetime.now(UTC) - timedelta(minutes=5)
 PAUSE = "/api/v1/tenants/acme/pipelines/orders/pause"
-ONLY_LOOPBACK = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+ONLY_LOOPBACK = [
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
 
 
 def card(page: Page, name: str) -> Locator:
@@ -34,16 +39,26 @@ def open_tab(page: Page, name: str) -> Locator:
 
 def look(page: Page, name: str) -> None:
     """Checks what must hold in every state."""
-    assert page.locator("#injected, #app script").count() == 0, f"markup took effect in {name}"
-    assert not re.search(r"NaN|undefined|Infinity|\[object", page.inner_html("#app")), name
+    assert page.locator("#injected, #app script").count() == 0, (
+        f"markup took effect in {name}"
+    )
+    assert not re.search(r"NaN|undefined|Infinity|\[object", page.inner_html("#app")), (
+        name
+    )
     backgrounds = set()
     for scheme, width in [("dark", 1280), ("light", 390), ("light", 1280)]:
         page.emulate_media(color_scheme=scheme)
         page.set_viewport_size({"width": width, "height": 800})
-        assert page.evaluate("document.documentElement.scrollWidth") <= width, f"{name} overflows"
-        backgrounds.add(page.evaluate("getComputedStyle(document.body).backgroundColor"))
+        assert page.evaluate("document.documentElement.scrollWidth") <= width, (
+            f"{name} overflows"
+        )
+        backgrounds.add(
+            page.evaluate("getComputedStyle(document.body).backgroundColor")
+        )
         if folder := os.environ.get("WEIR_SCREENSHOTS"):
-            page.screenshot(path=f"{folder}/{name}-{scheme}-{width}.png", full_page=True)
+            page.screenshot(
+                path=f"{folder}/{name}-{scheme}-{width}.png", full_page=True
+            )
     assert len(backgrounds) == 2, "light and dark look the same"
 
 
@@ -66,21 +81,34 @@ def live(page: Page, url: str, weir_process: str) -> None:
     expect(card(page, "details")).to_contain_text("No rows yet")
     expect(card(page, "verdicts")).to_contain_text("No verdicts yet")
     boxes = card(page, "graph").locator(".box")
-    expect(boxes.locator("b")).to_have_text(["events", "reading", "judged", "readings", "verdicts"])
+    expect(boxes.locator("b")).to_have_text(
+        ["events", "reading", "judged", "readings", "verdicts"]
+    )
     expect(card(page, "graph").locator(".edge")).to_have_count(4)
     look(page, "empty")
 
     for second in range(60):
         level = 20 + second % 3 / 10
-        send(reading("calm", second, level), reading(MARKUP, second, 90 if second == 50 else level))
+        send(
+            reading("calm", second, level),
+            reading(MARKUP, second, 90 if second == 50 else level),
+        )
     send(MARKUP, reading("calm", 59, MARKUP), reading(MARKUP, 60, 20))
     expect(boxes.nth(1)).to_contain_text(re.compile(r"[1-9][\d.]*/s.*% busy.*[KM]iB"))
     expect(total(page, "Events read")).to_have_text("123")
     expect(total(page, "Rows written")).to_have_text("241")
     expect(total(page, "Dead letters")).to_have_text("2")
-    for name, lines in [("rate", 2), ("commit", 1), ("lag", 1), ("watermark", 1), ("state", 1)]:
+    for name, lines in [
+        ("rate", 2),
+        ("commit", 1),
+        ("lag", 1),
+        ("watermark", 1),
+        ("state", 1),
+    ]:
         expect(card(page, name).locator("path.line[d^=M]")).to_have_count(lines)
-    expect(card(page, "watermark").locator(".legend")).to_contain_text(re.compile(r"^[4-9].* min"))
+    expect(card(page, "watermark").locator(".legend")).to_contain_text(
+        re.compile(r"^[4-9].* min")
+    )
 
     verdicts = card(page, "verdicts")
     expect(verdicts.locator("option")).to_have_text([f"{MARKUP} · 1 anomaly", "calm"])
@@ -168,7 +196,11 @@ def elsewhere(page: Page, url: str, other_url: str) -> None:
     other = page.context.new_page()
     other.goto(other_url)
     assert fetch(other, other_url) == "another site"
-    for path in ["/metrics", "/dashboard/pipelines", "/dashboard/pipelines/acme/orders"]:
+    for path in [
+        "/metrics",
+        "/dashboard/pipelines",
+        "/dashboard/pipelines/acme/orders",
+    ]:
         assert "acme" in fetch(page, url + path), path
         for mode in ["cors", "no-cors"]:
             assert fetch(other, url + path, mode=mode) == "", (path, mode)
@@ -176,7 +208,9 @@ def elsewhere(page: Page, url: str, other_url: str) -> None:
     other.set_content(f'<iframe src="{url}/"></iframe>')
     assert other.frames[1].locator("#app").count() == 0, "it can be framed"
 
-    other.set_content(f'<form method="post" action="{url}{PAUSE}"><button>Go</button></form>')
+    other.set_content(
+        f'<form method="post" action="{url}{PAUSE}"><button>Go</button></form>'
+    )
     fetch(other, url + PAUSE, method="POST", mode="no-cors")
     with other.expect_navigation() as posted:
         other.get_by_role("button").click()
@@ -194,12 +228,19 @@ def main(scene: str, url: str, argument: str) -> None:
     expect.set_options(timeout=45_000)
     with sync_playwright() as playwright:
         chromium = shutil.which("chromium")
-        browser = playwright.chromium.launch(executable_path=chromium, args=ONLY_LOOPBACK)
+        browser = playwright.chromium.launch(
+            executable_path=chromium, args=ONLY_LOOPBACK
+        )
         page = browser.new_context().new_page()
         faults: list[object] = []
         page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
-        {"live": live, "tenants": tenants, "elsewhere": elsewhere}[scene](page, url, argument)
+        page.on(
+            "console",
+            lambda said: "Security Policy" in said.text and faults.append(said.text),
+        )
+        {"live": live, "tenants": tenants, "elsewhere": elsewhere}[scene](
+            page, url, argument
+        )
         assert not faults, faults
 
 
