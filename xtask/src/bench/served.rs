@@ -36,6 +36,8 @@ impl Served {
     pub fn start(command: &mut Command, folder: &Path, tenants: &str) -> Result<Self> {
         let manifest = folder.join("host.toml");
         fs::write(&manifest, format!("listen = '127.0.0.1:0'\n{tenants}"))?;
+        // This level prints each epoch's progress record.
+        command.env("WEIR_LOG", "debug");
         let mut process =
             Daemon(command.arg("serve").arg(manifest).stderr(Stdio::piped()).spawn()?);
         let log = BufReader::new(process.0.stderr.take().context("there is no log")?);
