@@ -65,7 +65,7 @@ impl Fault {
             return Self::Passing(error.to_string());
         };
         let cause = match error {
-            ConnectionError::IoError(error) => error.get_ref().map(|it| it as &dyn Error),
+            ConnectionError::IoError(error) => error.get_ref(),
             _ => None,
         };
         if let Some(rustls::Error::InvalidCertificate(why)) = cause.and_then(|it| it.downcast_ref())

@@ -3,6 +3,7 @@
 //! Cosmos DB's certificate has names and no address. So where `hosts` has names, a node must prove
 //! that it has one of those.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -24,7 +25,7 @@ pub(super) fn config(hosts: &[String]) -> Result<Arc<ClientConfig>> {
     let provider = Arc::new(crypto::ring::default_provider());
     let standard = WebPkiServerVerifier::builder_with_provider(Arc::new(roots), provider.clone());
     let standard = standard.build().context("no certificate is trusted; set SSL_CERT_FILE")?;
-    let names = hosts.iter().filter_map(|host| {
+    let names = hosts.iter().filter(|host| host.parse::<IpAddr>().is_err()).filter_map(|host| {
         let name = ServerName::try_from(host.split(':').next()?.to_owned()).ok()?;
         matches!(name, ServerName::DnsName(_)).then_some(name)
     });
