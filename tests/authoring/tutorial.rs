@@ -41,7 +41,9 @@ fn follow_tutorial() -> Project {
     let desk = desk();
     desk.weir(&["new", "."]).succeeded();
     for (path, code) in listings("tutorial.md") {
-        path.unwrap().strip_prefix(EXAMPLE).inspect(|name| desk.write(name, &code));
+        if let Some(name) = path.unwrap().strip_prefix(EXAMPLE) {
+            desk.write(name, code);
+        }
     }
     assert_printed(&patiently(&desk, &["test"]).succeeded(), &["2 cases passed"]);
     desk
