@@ -6,9 +6,9 @@
 //! |---|---|
 //! | `error`, `secret`, `suggest`, `terminal`, `memory`, `metrics`, `shutdown` | Small shared words |
 //! | `disk`, `budget`, `encoding` | How far a tenant reaches, and what it may use |
-//! | `entra`, `key_vault`, `log_analytics` | Azure's sign-in, secrets and logs |
+//! | `entra`, `key_vault` | Azure's sign-in and secrets |
 //! | `manifest`, `batch`, `generate` | What users write; rows in memory; samples |
-//! | `storage`, `delta` | Files and tables |
+//! | `storage`, `delta`, `log_analytics` | Files and tables; the log in Azure |
 //! | `source`, `capability`, `sandbox` | Events in; plugins |
 //! | `sink`, `checkpoint`, `hub` | Rows out; the commit point; the local hub |
 //! | `plan`, `dataflow` | The graph; running it |

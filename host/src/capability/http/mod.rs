@@ -1,5 +1,6 @@
 //! Calls to named endpoints. The plugin chooses a path; the host holds the address and the secrets.
 
+mod access;
 mod endpoint;
 mod pacing;
 mod request;
