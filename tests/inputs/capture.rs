@@ -78,7 +78,8 @@ fn an_event_keeps_its_metadata_and_its_hub_s_partition() {
 fn a_snappy_block_is_read_and_its_checksum_is_checked() {
     // The library is built without this codec, so one of its plain blocks is packed here.
     let (header, plain) = (capture(0..0, Codec::Null).len(), capture(1..2, Codec::Null));
-    let (record, marker) = plain[header + 2..].split_at(plain.len() - header - 2 - 16);
+    let after_counts = &plain[header + 3..];
+    let (record, marker) = after_counts.split_at(after_counts.len() - 16);
     let schema =
         apache_avro::writer::datum::GenericDatumWriter::builder(&Schema::Bytes).build().unwrap();
     let bytes = |bytes: &[u8]| schema.write_value_to_vec(Value::Bytes(bytes.into())).unwrap();
