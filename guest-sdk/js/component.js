@@ -7,6 +7,7 @@
 import { connect, host } from "./capability/host.js";
 import { configSchema, parseConfig } from "./config.js";
 import { PluginError, explain } from "./errors.js";
+import { adopt } from "./realm.js";
 import { blankAnswer } from "./setup.js";
 
 /**
@@ -48,7 +49,7 @@ export function component(plugin, about, imports, places) {
   /** @param {string} name */
   const guarded = (name) => (/** @type {unknown} */ argument) => {
     try {
-      return running[name](argument);
+      return running[name](adopt(argument));
     } catch (error) {
       if (plugin.kind === "keyed" || error instanceof PluginError) throw message(error);
       // After a trap the host finds the rows at fault, and goes on without them.
@@ -63,7 +64,7 @@ export function component(plugin, about, imports, places) {
     open(given) {
       try {
         const opened = blankAnswer(given);
-        running = plugin.open(given, opened, parseConfig(config, given.config));
+        running = plugin.open(adopt(given), opened, parseConfig(config, given.config));
         if (!opened.output) throw new PluginError("`open` must call `setup.output`");
         return opened;
       } catch (error) {

@@ -47,12 +47,13 @@ function sharedPairs(a, b) {
 
 /**
  * Says what was thrown, and where in the author's files.
- * @param {unknown} error
+ * @param {any} error
  * @param {Record<string, string>} places The source place of each line of the bundle that has one.
  */
 export function explain(error, places) {
-  if (!(error instanceof Error)) return `threw ${show(error)}; throw an Error to see its place`;
-  const lines = [...(error.stack ?? "").matchAll(/bundle\.js:(\d+)/g)];
+  // Not `instanceof`, which the errors of the generated bindings would fail.
+  if (typeof error?.stack !== "string") return `threw ${show(error)}; throw an Error to see its place`;
+  const lines = [...error.stack.matchAll(/bundle\.js:(\d+)/g)];
   const [place, ...callers] = lines.flatMap(([, line]) => places[line] ?? []).slice(0, MOST_PLACES);
   return [
     `threw ${error.name}`,

@@ -3,6 +3,7 @@
 
 import { packSlices } from "../columns.js";
 import { PluginError } from "../errors.js";
+import { adopt } from "../realm.js";
 import { host, payloadOf } from "./host.js";
 
 const PIECE_BYTES = 4 << 20;
@@ -47,7 +48,7 @@ export function list(path) {
  */
 function lift(call) {
   try {
-    return call();
+    return adopt(call());
   } catch (error) {
     const { tag, val } = payloadOf(error);
     throw tag === "not-found" ? new NotFound(val) : new PluginError(val);

@@ -5,6 +5,7 @@
 
 import { encoder } from "../columns.js";
 import { PluginError } from "../errors.js";
+import { adopt } from "../realm.js";
 import { wrongType } from "../values.js";
 import { host } from "./host.js";
 
@@ -71,7 +72,7 @@ export function send(request) {
  * @param {Request[]} requests
  */
 export function sendAll(requests) {
-  const replies = host().http.send(requests.map(lower));
+  const replies = adopt(host().http.send(requests.map(lower)));
   return replies.map((it) => (it.tag === "ok" ? new Response(it.val) : new Failure(it.val)));
 }
 

@@ -6,6 +6,7 @@ from __future__ import annotations
 # imports this at its first call.
 import _strptime  # type: ignore[import-not-found,unused-ignore]  # noqa: F401
 import importlib.util
+import io
 import json
 import os
 import sys
@@ -24,6 +25,9 @@ T = TypeVar("T")
 
 def load(about: dict[str, str]) -> Component:
     """Imports the plugin, during the build."""
+    # Nothing would ever flush it, since the interpreter does not exit.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(line_buffering=True)
     project = os.path.dirname(getattr(importlib.util.find_spec("plugin"), "origin", ""))
     try:
         importlib.import_module("plugin")

@@ -182,7 +182,11 @@ impl Guest {
     }
 
     fn explain(&self, error: wasmtime::Error, last_error: Option<String>) -> Fault {
-        let backtrace = error.downcast_ref().map(describe_frames).unwrap_or_default();
+        // An interpreter's frames say nothing of the script, whose SDK has named the place.
+        let is_from_script = |said: &str| said.starts_with("raised ") || said.starts_with("threw ");
+        let frames =
+            error.downcast_ref().filter(|_| !last_error.as_deref().is_some_and(is_from_script));
+        let backtrace = frames.map(describe_frames).unwrap_or_default();
         let cause = error.root_cause().to_string();
         let printed = self.wasi.stderr.take();
         let reason = match (error.downcast_ref::<Trap>(), last_error) {
