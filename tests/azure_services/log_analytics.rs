@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde_json::Value;
 
 use super::{following, records};
+use crate::event_hubs::Rig;
 use crate::observability::Watched;
 use crate::support::azure::{Azure, SILENCE, TOKEN_PREFIX};
 use crate::support::scenario::{FILES, events};
@@ -36,6 +37,13 @@ fn chatty(stages: usize) -> Project {
     project.write("in/a.txt", "log 0\n");
     project.set("WEIR_LOG_FORMAT", "json");
     project
+}
+
+/// Has a [`chatty`] project log its `lines` while an earlier batch cannot be sent.
+fn log_during_outage(project: &Project, run: &mut Process, lines: usize) {
+    run.wait_until("the outage showed", |run| run.stderr().contains("cannot send logs"));
+    project.append("in/a.txt", "log 100\n");
+    run.wait_until("all was logged", |run| run.stderr().matches("forged").count() == lines);
 }
 
 #[test]
@@ -70,6 +78,16 @@ fn records_fit_the_documented_table_and_have_the_fields_that_the_queries_use() {
     let not_in_progress: Vec<_> =
         used.into_iter().filter(|it| progress["Fields"][it].is_null()).collect();
     assert_eq!(not_in_progress, ["restarts"]);
+}
+
+#[test]
+fn a_restart_arrives_with_its_count_and_its_pipeline() {
+    let mut rig = Rig::new(1);
+    let azure = Azure::with_log_analytics(&mut rig.project);
+    rig.hub.stop();
+    let mut run = rig.project.start(&["--watch"]);
+    let is_restart = |row: &Value| row["Fields"]["restarts"] == 1 && row["PipelineName"] == "test";
+    run.wait_until("the restart arrived", |_| azure.state().rows.iter().any(is_restart));
 }
 
 #[test]
@@ -118,9 +136,7 @@ fn a_backlog_goes_in_calls_that_are_within_the_limit() {
     let azure = Azure::with_log_analytics(&mut project);
     azure.state().ingestion.outage = Some(503);
     let mut run = project.start(&["--workers", "1"]);
-    run.wait_until("the outage showed", |run| run.stderr().contains("cannot send logs"));
-    project.append("in/a.txt", "log 100\n");
-    run.wait_until("all was logged", |run| run.stderr().matches("forged").count() == 6000);
+    log_during_outage(&project, &mut run, 6000);
     azure.state().ingestion.outage = None;
     let is_plugin_s = |row: &&Value| row["Message"].as_str().unwrap().contains("forged");
     run.wait_until("all arrived", |_| {
@@ -134,11 +150,13 @@ fn a_backlog_goes_in_calls_that_are_within_the_limit() {
 #[test]
 fn a_full_buffer_and_a_bad_batch_drop_records_and_count_them() {
     let mut project = chatty(1);
-    project.write("in/a.txt", "log 100\n");
     project.set("WEIR_LOG_ANALYTICS_BUFFER", "4KiB");
     let azure = Azure::with_log_analytics(&mut project);
-    azure.state().ingestion.fail_next = [429, 400].into();
+    azure.state().ingestion.outage = Some(503);
     let mut watched = Watched::run(&project);
+    log_during_outage(&project, &mut watched.process, 100);
+    azure.state().ingestion.fail_next = [400].into();
+    azure.state().ingestion.outage = None;
     watched.process.wait_until("it recovered", |run| run.stderr().contains("takes logs again"));
     let metric = watched.metrics().count("weir_log_analytics_dropped_records_total", "");
 
@@ -146,6 +164,7 @@ fn a_full_buffer_and_a_bad_batch_drop_records_and_count_them() {
     let dropped = log.pop().unwrap()["dropped"].as_u64().unwrap() as usize;
     let rows = azure.state().rows.clone();
     let arrived = rows.iter().filter(|row| !row["Message"].as_str().unwrap().contains("never got"));
+    assert!(azure.state().ingestion.statuses().contains(&400));
     assert!(metric > 0 && metric <= dropped);
     assert_eq!(arrived.count() + dropped, log.len());
     // The oldest go first.

@@ -65,12 +65,16 @@ fn other_peoples_text_can_neither_forge_a_record_nor_drive_a_terminal() {
 fn a_hub_s_readers_log_as_their_pipeline() {
     let mut rig = Rig::new(1);
     rig.project.set("WEIR_LOG_FORMAT", "json");
-    rig.send(0, 0..2);
+    rig.set("on_data_loss = 'skip'");
+    rig.once();
+    rig.send(0, 0..4);
+    rig.hub.set_faults("expire_before = 2");
     let mut run = rig.project.start(&[]);
-    rig.wait_for(&mut run, 0..2);
+    rig.wait_for(&mut run, 2..4);
     rig.hub.disconnect_all();
     run.wait_until("it noticed", |run| run.stderr().contains("connecting again"));
-    let log = records(&run.stop().stderr);
+    // Loss is logged on the connection's own thread.
+    let log = records(&run.stop().said(&["data loss"]).stderr);
     let of_readers: Vec<_> = log.iter().filter(|record| record["hub"].is_string()).collect();
     assert!(
         !of_readers.is_empty() && of_readers.iter().all(|it| it["pipeline"] == "test"),
