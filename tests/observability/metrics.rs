@@ -224,7 +224,7 @@ fn the_progress_records_add_up_to_the_run() {
     }
     let last = records.last().unwrap();
     assert_eq!((&last["lag"], &last["pipeline"]), (&json!(0), &json!("test")));
-    assert!(last["watermark"].as_str().unwrap().starts_with("2024-01-01T00:5"), "{last}");
+    assert_eq!(last["watermark"], "2024-01-01T00:49:50Z");
 }
 
 #[test]

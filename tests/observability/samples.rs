@@ -8,7 +8,7 @@ use crate::support::{Project, wait_until};
 /// The rows are verdicts by their columns alone. No `detect` made them.
 const VERDICTS: &str = r#"
     trigger = "100ms"
-    source.events = { type = "file", path = "events.jsonl", follow = true }
+    source.events = { type = "file", path = "events.jsonl", follow = true, framing = "lines" }
     sink.rows = { input = "judged", type = "delta", path = "${OUT}/rows" }
 
     [stage.judged]
