@@ -33,7 +33,7 @@ impl Rehearsal {
         let (endpoints, canned) = self.http.unzip();
         let endpoints = endpoints.unwrap_or_default();
         for name in &endpoints {
-            let never_called = serde_json::from_value(json!({ "url": "http://127.0.0.1:1" }))?;
+            let never_called = toml::from_str("url = 'http://127.0.0.1:1'")?;
             manifest.endpoints.insert(name.clone(), never_called);
         }
         let tables: IndexMap<_, _> = self.tables.iter().map(|alias| (alias, "unwritten")).collect();
