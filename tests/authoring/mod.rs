@@ -9,9 +9,8 @@ mod tap;
 mod tutorial;
 
 use std::path::Path;
-use std::time::Duration;
 
-use crate::support::{Finished, Project};
+use crate::support::{Finished, Project, patiently};
 
 /// A folder in which `weir` finds this machine's cargo. All such folders share their dependencies.
 fn desk() -> Project {
@@ -24,16 +23,6 @@ fn desk() -> Project {
     desk.set_all(std::env::vars().filter(|(name, _)| is_for_cargo(name)).collect());
     desk.set("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("authors").display());
     desk
-}
-
-/// Runs a command that may start cargo, and so may wait its turn for longer than others get.
-#[track_caller]
-fn patiently(desk: &Project, arguments: &[&str]) -> Finished {
-    let mut process = desk.spawn(arguments);
-    while process.is_running() {
-        std::thread::sleep(Duration::from_millis(50));
-    }
-    process.wait()
 }
 
 /// A project whose only case is `cases/one.toml`.

@@ -51,6 +51,16 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     }
 }
 
+/// Runs a command that builds or compiles a component, which may take longer than others get.
+#[track_caller]
+pub fn patiently(project: &Project, arguments: &[&str]) -> Finished {
+    let mut process = project.spawn(arguments);
+    while process.is_running() {
+        std::thread::sleep(Duration::from_millis(50));
+    }
+    process.wait()
+}
+
 /// Every file under a folder, in order. Files that vanish meanwhile are left out.
 pub fn files_under(folder: &Path) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|it| it.path());

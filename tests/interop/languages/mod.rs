@@ -7,10 +7,9 @@ mod projects;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::Duration;
 
 use super::peer;
-use crate::support::{Finished, Process, Project, repository};
+use crate::support::{Finished, Process, Project, patiently, repository};
 
 fn sources(path: &str) -> PathBuf {
     repository().join("tests/interop/languages").join(path)
@@ -23,16 +22,6 @@ fn desk() -> Project {
     desk.set("PATH", format!("{}:{path}", peer("python-tools/bin").display()));
     std::os::unix::fs::symlink(peer("js-tools/node_modules"), desk.path("node_modules")).unwrap();
     desk
-}
-
-/// Runs a command that builds or compiles a component, which may take longer than others get.
-#[track_caller]
-fn patiently(desk: &Project, arguments: &[&str]) -> Finished {
-    let mut process = desk.spawn(arguments);
-    while process.is_running() {
-        std::thread::sleep(Duration::from_millis(50));
-    }
-    process.wait()
 }
 
 /// Runs the cases in `folder`, and expects them all to pass.
