@@ -3,6 +3,7 @@
 mod capture;
 mod demo;
 mod init;
+mod json;
 mod public_data;
 mod send;
 mod spreadsheets;

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anyhow::{Result, bail};
 use encoding_rs::{Encoding, UTF_8};
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use super::conventions::Conventions;
@@ -215,7 +216,7 @@ fn framing(path: &Path, head: &[u8], is_all: bool) -> Framing {
     let head = head.trim_ascii_start();
     match (extension, head.first()) {
         ("csv" | "tsv" | "tab" | "psv", _) => Framing::Csv,
-        (_, Some(b'{' | b'[')) if is_json_document(extension, head) => Framing::Json,
+        (_, Some(b'{' | b'[')) if is_json_document(extension, head, is_all) => Framing::Json,
         // Excel saves tab-separated text under this ending.
         ("txt", _)
             if !head.starts_with(b"{")
@@ -231,7 +232,7 @@ fn framing(path: &Path, head: &[u8], is_all: bool) -> Framing {
 
 /// Whether text that begins with a bracket is an array of events or a run of indented objects,
 /// and not JSON Lines or a log. In JSON Lines, the first line may be the broken one.
-fn is_json_document(extension: &str, head: &[u8]) -> bool {
+fn is_json_document(extension: &str, head: &[u8], is_all: bool) -> bool {
     let (first, rest) = head.split_at(line_length(head).unwrap_or(head.len()));
     let first_is_whole = value_length(first).is_some();
     let lines = rest
@@ -249,5 +250,10 @@ fn is_json_document(extension: &str, head: &[u8]) -> bool {
         return true;
     }
     let is_record = |line: &[u8]| line.starts_with(b"{") && value_length(line).is_some();
-    !first_is_whole && lines.peek().is_some() && !lines.take(20).any(is_record)
+    let is_sound = || {
+        let first_value = IgnoredAny::deserialize(&mut serde_json::Deserializer::from_slice(head));
+        first_value.map_or_else(|error| error.is_eof() && !is_all, |_| true)
+    };
+    (!first_is_whole && lines.peek().is_some() && is_sound())
+        || (first.trim_ascii_end() == b"{" && !lines.take(20).any(is_record))
 }
