@@ -28,11 +28,15 @@ struct Azurite {
 impl Azurite {
     /// Points the project's `OUT` into the container. How to sign in is left to the test.
     fn start(project: &mut Project) -> Self {
+        Self::with_flags(project, &[])
+    }
+
+    fn with_flags(project: &mut Project, flags: &[&str]) -> Self {
         let certified = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
         project.write("certificate.pem", certified.cert.pem());
         project.write("key.pem", certified.signing_key.serialize_pem());
         let mut command = Command::new(peer("azurite/node_modules/.bin/azurite-blob"));
-        command.args([
+        command.args(flags).args([
             "--disableTelemetry",
             "--skipApiVersionCheck",
             "--blobHost",
@@ -43,8 +47,6 @@ impl Azurite {
         command.args([
             "--silent",
             "--inMemoryPersistence",
-            "--oauth",
-            "basic",
             "--cert",
             "certificate.pem",
             "--key",
@@ -160,7 +162,8 @@ fn a_sas_token_signs_in_and_is_never_printed() {
 #[ignore = "cargo xtask interop"]
 fn an_entra_token_from_a_mock_signs_in() {
     let mut project = small_project();
-    let _azurite = Azurite::start(&mut project);
+    // Only here, as it makes Azurite answer a wrong key with 400, where Azure gives 403.
+    let _azurite = Azurite::with_flags(&mut project, &["--oauth", "basic"]);
     // Azurite reads a token's claims, and does not check its signature.
     let now = chrono::Utc::now().timestamp();
     let claims = json!({ "aud": "https://storage.azure.com", "iss": "https://sts.windows.net/t/", "iat": now - 60, "nbf": now - 60, "exp": now + 3600 });
