@@ -146,7 +146,9 @@ function drive(plugin, pages, store, keyNames) {
     },
 
     /** @param {wit.Progress} progress */
-    advance({ watermark, epochEnds }) {
+    advance({ watermark: given, epochEnds }) {
+      // componentize-js gives a negative `s64` argument as if it had no sign.
+      const watermark = BigInt.asIntN(64, given);
       const millis = watermark === DRAINED ? Infinity : microsToMillis(watermark);
       let isUnfinished = true;
       for (let calls = 0; isUnfinished && calls < CALLBACKS_PER_CALL && !pages.full[0]; calls++) {
