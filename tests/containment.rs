@@ -103,7 +103,7 @@ fn a_keyed_plugin_that_traps_for_a_while_goes_on_from_the_checkpoint() {
         component("rogue")
     );
     let project = project("wayward", &keys, &["a", "panic unless allowed", "b"]);
-    let stderr = project.run(&[]).said(&["not allowed", "src/lib.rs:", "\n    in "]).stderr;
+    let stderr = project.run(&[]).said(&["not allowed", "src/lib.rs:", "    in weir_sdk::"]).stderr;
     assert_eq!(stderr.matches("going back to the checkpoint").count(), 2);
     assert_eq!(project.columns("copy", &["text"]), ["a", "b", "panic unless allowed"]);
 }

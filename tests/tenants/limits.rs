@@ -202,7 +202,7 @@ fn a_failing_plugin_stops_only_its_own_pipeline() {
     let project = host("");
     project.place_plugin("acme", "tally");
     project.place_plugin("acme", "probe");
-    let tally = "[stage.tally]\ninput = 'event'\nplugin = 'tally.wasm'\nconfig.panic_at = 3\n\
+    let tally = "[stage.tally]\ninput = 'event'\nplugin = 'tally.wasm'\nkey = 'key'\nconfig.panic_at = 3\n\
                  allow.tables.seen = '../out/seen'\n\
                  [sink.tally]\ninput = 'tally'\ntype = 'delta'\npath = '../out/tally'\nmode = 'update'\n";
     project.place("acme/keyed", &(parsing().replace("/event'", "/unused'") + tally));

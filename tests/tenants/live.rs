@@ -156,7 +156,7 @@ fn manifests_are_added_changed_and_removed_by_their_files() {
 #[test]
 fn a_pipeline_whose_input_is_not_there_yet_starts_when_it_is() {
     let project = host("");
-    project.place("acme/p", &parsing().replace("../in", "../later"));
+    project.place("acme/p", &parsing().replace("../in", "../later/*.txt"));
     let served = Served::start(&project);
     assert_has(&served.cause("acme/p"), &["no file matches"]);
     project.write("acme/later/a.txt", events(0..2));
