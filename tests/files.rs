@@ -148,6 +148,19 @@ fn a_followed_folder_gives_new_files_and_whole_lines_only() {
 }
 
 #[test]
+fn a_followed_path_may_come_later_as_a_file_or_as_a_folder() {
+    for file in ["in", "in/deeper/a.jsonl"] {
+        let project = json_project("follow = true");
+        let mut run = project.start(&[]);
+        run.wait_until("it began", |_| project.path("out/event/_delta_log").exists());
+        project.write(file, events([1]));
+        run.wait_until("the file was read", |_| project.ints("event", "id") == [1]);
+        run.stop();
+        project.run(&["--once"]).said(&["0 events read"]);
+    }
+}
+
+#[test]
 fn a_file_that_was_replaced_or_cut_short_is_noticed() {
     for (content, change) in [(events(5..9), "replaced"), (events(0..2), "cut short")] {
         let project = json_project("");

@@ -37,6 +37,7 @@ const REDISCOVER_AFTER: (Duration, Duration) = (Duration::from_millis(500), Dura
 /// A file source whose settings have been checked.
 #[derive(Clone)]
 pub struct Files {
+    place: Place,
     pub pattern: Pattern,
     /// The path as the manifest has it.
     pub written: String,
@@ -47,14 +48,15 @@ pub struct Files {
 impl Files {
     pub fn new(manifest: &Manifest, name: &str, spec: &FileSource) -> Result<Self, Usage> {
         let fail = |key: &str, why: String| manifest.error(&["source", name, key], why);
-        let pattern = Pattern::new(&manifest.path(&spec.path)).map_err(|why| fail("path", why))?;
+        let place = manifest.path(&spec.path);
+        let pattern = Pattern::new(&place).map_err(|why| fail("path", why))?;
         let found = pattern.list().map_err(|why| fail("path", format!("{why:#}")))?;
         if found.is_empty() && !(spec.follow && pattern.folder.is_folder()) {
-            let path = manifest.path(&spec.path);
-            let why = format!("no file matches {path}; a path is relative to the manifest");
+            let why = format!("no file matches {place}; a path is relative to the manifest");
             return Err(fail("path", why));
         }
         Ok(Self {
+            place,
             pattern,
             written: spec.path.to_string_lossy().into_owned(),
             follow: spec.follow,
@@ -86,6 +88,7 @@ impl Files {
         };
         let (pattern, reading) = (self.pattern.clone(), Arc::new(reading));
         Box::new(Discovery {
+            place: self.place.clone(),
             pattern,
             reading,
             resume: plan.resume,
@@ -104,6 +107,7 @@ pub fn read_once(place: Place, framing: Option<Framing>) -> impl Iterator<Item =
 }
 
 struct Discovery {
+    place: Place,
     pattern: Pattern,
     reading: Arc<Reading>,
     resume: Resume,
@@ -115,6 +119,10 @@ struct Discovery {
 impl Source for Discovery {
     async fn discover(&mut self) -> Result<Vec<Box<dyn Partition>>> {
         tokio::task::block_in_place(|| {
+            // A followed path that was not there at the start may have come as a file or as a folder.
+            if self.known.is_empty() {
+                self.pattern = Pattern::new(&self.place).map_err(anyhow::Error::msg)?;
+            }
             let mut found: Vec<Box<dyn Partition>> = Vec::new();
             for name in self.pattern.list()? {
                 if !self.known.insert(name.clone()) {
