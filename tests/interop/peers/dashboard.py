@@ -110,6 +110,9 @@ def live(page: Page, url: str, weir_process: str) -> None:
         re.compile(r"^[4-9].* min")
     )
 
+    history = json.loads(fetch(page, "dashboard/pipelines/default/test"))["history"]
+    assert any(sample["input_rate"] > 0 for sample in history), history
+
     verdicts = card(page, "verdicts")
     expect(verdicts.locator("option")).to_have_text([f"{MARKUP} · 1 anomaly", "calm"])
     expect(verdicts.locator("path.band[d^=M]")).to_have_count(1)
@@ -178,7 +181,7 @@ def tenants(page: Page, url: str, _: str) -> None:
     expect(page.locator("main section").first).to_contain_text("<b id=injected>")
     look(page, "failed")
 
-    page.get_by_role("link", name="Pipelines").click()
+    page.get_by_role("link", name="Pipelines", exact=True).click()
     page.get_by_role("button", name="Sign out").click()
     sign_in(page, "idle-token")
     expect(card(page, "fleet")).to_contain_text("No pipelines yet")

@@ -10,7 +10,10 @@ use crate::sink::{Staged, cassandra};
 /// Measures each epoch from the end of the one before.
 pub struct Meter {
     last_end: Instant,
-    /// The events that had reached the sources by then, read or not.
+    /// The events of all epochs so far.
+    events: u64,
+    /// The events that had reached the sources by then, read or not. `None` at first, as a backlog
+    /// from before the run is no arrival.
     arrived: Option<u64>,
 }
 
@@ -33,18 +36,19 @@ pub struct Progress {
 
 impl Meter {
     pub fn new() -> Self {
-        Self { last_end: Instant::now(), arrived: None }
+        Self { last_end: Instant::now(), events: 0, arrived: None }
     }
 
     pub fn measure(&mut self, job: &Job, end: &EpochEnd) -> Progress {
         let (ended, lag) = (Instant::now(), job.plan.lag());
-        let events = end.lanes.iter().map(|lane| lane.events).sum();
+        let events: u64 = end.lanes.iter().map(|lane| lane.events).sum();
+        self.events += events;
         // The next epoch is already reading, which moves events from the lag to the count.
-        let arrived = lag.map(|lag| lag.saturating_add(job.plan.events_read()));
-        let arrived = arrived.map(|now| now.max(self.arrived.unwrap_or_default()));
-        let arrivals = arrived.zip(self.arrived).map_or(events, |(now, before)| now - before);
+        let arrived = lag.map_or(self.events, |lag| lag.saturating_add(job.plan.events_read()));
+        let arrived = arrived.max(self.arrived.unwrap_or_default());
+        let arrivals = self.arrived.map_or(events, |before| arrived - before);
         let duration = ended - self.last_end;
-        (self.last_end, self.arrived) = (ended, arrived);
+        (self.last_end, self.arrived) = (ended, Some(arrived));
         Progress {
             epoch: end.epoch,
             duration,

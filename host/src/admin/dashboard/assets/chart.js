@@ -18,7 +18,7 @@ import { choices, choose } from "./state.js";
  * @property {Line[]} lines
  * @property {import("./format.js").Quantity} quantity
  * @property {boolean} [large]
- * @property {[Values, Values]} [band] Its lower and upper edges.
+ * @property {[Values, Values]} [band] Its lower and upper edges. Only a chart with none reaches to zero.
  * @property {boolean[]} [flagged] The points of the last line that are anomalies.
  */
 
@@ -82,10 +82,9 @@ function shapes({ times, lines, band }, x, y) {
       .filter(isWanted)
       .map((run) => `M${trace(run, upper)} ${trace([...run].reverse(), lower)}Z`)
       .join("");
-  // The empty step at its end makes a lone point show as a dot.
   const stroke = (/** @type {Values} */ values) =>
     runs(values)
-      .map((run) => `M${trace(run, values)}h0`)
+      .map((run) => `M${trace(run, values)}`)
       .join("");
   const zeros = times.map(() => 0);
   return svg(
@@ -105,7 +104,7 @@ export function plot(chart) {
   const { group, times, span, lines, band, flagged, large } = chart;
   const values = [...lines.map((line) => line.values), ...(band ?? [])].flat();
   const known = values.filter((value) => value !== null);
-  const y = valueAxis(known, chart.quantity, large ? 4 : 2);
+  const y = valueAxis(band ? known : [0, ...known], chart.quantity, large ? 4 : 2);
   const x = timeAxis(...span, large && innerWidth > 720 ? 8 : 3);
   const left = (/** @type {number} */ time) => `${along(x, time)}%`;
   const top = (/** @type {number} */ value) => `${100 - along(y, value)}%`;
@@ -135,9 +134,14 @@ export function plot(chart) {
         svg("line", { x2: "100%", y1: top(value), y2: top(value) }),
         svg("text", { class: "value", x: -8, y: top(value) }, text),
       ]),
-      x.marks.map(([time, text]) => svg("text", { x: left(time), y: "100%", dy: 18 }, text)),
+      x.marks
+        .filter(([time]) => along(x, time) <= (large ? 98 : 92))
+        .map(([time, text]) => svg("text", { x: left(time), y: "100%", dy: 18 }, text)),
     ),
     shapes(chart, x, y),
+    lines.flatMap((line) =>
+      runs(line.values).map((run) => run.length === 1 && dot(run[0], line, `spot ${line.style}`)),
+    ),
     (flagged ?? []).map((is, index) => is && dot(index, lines[lines.length - 1], "anomaly")),
     pointed !== null && [
       svg("line", { class: "cursor", x1: left(times[pointed]), x2: left(times[pointed]), y2: "100%" }),

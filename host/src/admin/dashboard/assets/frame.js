@@ -3,7 +3,7 @@
 import { hasToken, setToken } from "./api.js";
 import { h, svg } from "./dom.js";
 import { timeOfDay } from "./format.js";
-import { reload } from "./state.js";
+import { choose, reload } from "./state.js";
 
 /** @typedef {"connecting" | "live" | "lost" | "locked"} Connection */
 
@@ -23,6 +23,7 @@ function switchTheme() {
 /** @param {string | null} token */
 function useToken(token) {
   setToken(token);
+  choose({ search: "", status: null });
   reload();
 }
 

@@ -1,7 +1,7 @@
 // A pipeline's graph, with each part's rate, time and memory.
 
 import { h, svg } from "./dom.js";
-import { BYTES, MILLISECONDS, NUMBER, count, counted, perSecond, percent } from "./format.js";
+import { BYTES, MILLISECONDS, NUMBER, counted, perSecond, percent } from "./format.js";
 import { layOut } from "./layout.js";
 import { ratesOf } from "./rates.js";
 import { card } from "./widgets.js";
@@ -28,11 +28,12 @@ function box(part, rates) {
   const rows = isSink ? part.rows_in : part.rows_out;
   const noun = part.section === "source" ? "event" : "row";
   const letters = Object.values(part.dead_letters).reduce((sum, letters) => sum + letters, 0);
+  const total = `${NUMBER.show(rows)} ${noun}${rows === 1 ? "" : "s"}`;
   const time = rates ? `${percent(rates.busy)} busy` : MILLISECONDS.show(part.busy_ms);
   const notes = {
-    source: [part.lag === null ? counted(rows, noun) : `lag ${count(part.lag)}`],
-    stage: [time, BYTES.show(part.memory_bytes)],
-    sink: [rates ? `${NUMBER.show(rows)} in all` : time],
+    source: [rates && total, part.lag !== null && `lag ${NUMBER.show(part.lag)}`],
+    stage: [time, part.memory_bytes > 0 && BYTES.show(part.memory_bytes)],
+    sink: [rates ? total : time],
   };
   return h(
     "div",
@@ -48,12 +49,12 @@ function box(part, rates) {
     h(
       "div",
       { class: "rate clipped" },
-      rates ? perSecond(isSink ? rates.rowsIn : rates.rowsOut) : `${NUMBER.show(rows)} ${noun}s`,
+      rates ? perSecond(isSink ? rates.rowsIn : rates.rowsOut) : total,
     ),
     h(
       "div",
       { class: "spread notes" },
-      notes[part.section].map((note) => h("span", { class: "clipped" }, note)),
+      notes[part.section].map((note) => note && h("span", { class: "clipped" }, note)),
     ),
   );
 }

@@ -37,7 +37,7 @@ const FIGURES = [
     title: "Commit duration",
     quantity: MILLISECONDS,
     readings: { Commit: (it) => it.commit_ms },
-    lacking: "Nothing was committed lately",
+    lacking: "No recent commit",
     sparse: true,
   },
   {
@@ -46,7 +46,7 @@ const FIGURES = [
     note: "events",
     quantity: NUMBER,
     readings: { Lag: (it) => it.lag },
-    lacking: "The sources cannot tell",
+    lacking: "These sources give no lag",
   },
   {
     name: "watermark",

@@ -14,7 +14,9 @@ export function noteCounts(pipeline) {
   const run = pipeline?.status === "running" ? pipeline.run : null;
   const last = recent.at(-1);
   if (!run || (last && (run.age_ms < last.age_ms || run.parts.length !== last.parts.length))) recent = [];
-  if (run) recent = [...recent.filter((earlier) => run.age_ms - earlier.age_ms <= WINDOW_MS), run];
+  if (!run) return;
+  recent.push(run);
+  while (recent.length > 2 && run.age_ms - recent[0].age_ms > WINDOW_MS) recent.shift();
 }
 
 /**

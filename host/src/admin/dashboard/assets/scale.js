@@ -24,7 +24,7 @@ function multiples(low, high, step) {
 }
 
 /**
- * Round numbers that take in zero and all of `values`.
+ * Round numbers that take in all of `values`.
  *
  * @param {number[]} values
  * @param {import("./format.js").Quantity} quantity
@@ -32,13 +32,16 @@ function multiples(low, high, step) {
  * @returns {Axis}
  */
 export function valueAxis(values, quantity, steps) {
-  const [least, most] = [Math.min(0, ...values), Math.max(0, ...values)];
-  if (least === most) return { low: 0, high: 1, marks: [[0, "0"]] };
-  const unit = quantity.unit(Math.max(most, -least));
-  const rough = (most / steps - least / steps) / unit;
+  const [least, most] = [Math.min(...values), Math.max(...values)];
+  const size = Math.max(most, -least);
+  if (!(size > 0)) return { low: 0, high: 1, marks: [[0, "0"]] };
+  const unit = quantity.unit(size);
+  // Marks have three digits, so finer steps would read the same.
+  const rough = Math.max(most / steps - least / steps, size / 100) / unit;
   const power = 10 ** Math.floor(Math.log10(rough));
-  const step = unit * power * ([1, 2, 2.5, 5].find((factor) => factor * power >= rough) ?? 10);
-  const [low, high] = [Math.floor(least / step) * step, Math.ceil(most / step) * step];
+  const step = unit * power * ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10);
+  const low = Math.floor(least / step) * step;
+  const high = Math.max(Math.ceil(most / step) * step, low + step);
   const marks = multiples(low, high, step);
   return { low, high, marks: marks.map((value) => [value, quantity.show(value || 0)]) };
 }
