@@ -69,13 +69,14 @@ fn the_tutorials_side_table_has_each_row_once_after_a_kill_at_any_step_of_a_comm
     let mut kills_midway = 0;
     for step in 1.. {
         fs::remove_dir_all(desk.path("out")).unwrap();
-        let killed = desk.start_faulty(&[("FAULT_AT", &format!("kill {step} link"))], &[]).wait();
+        let fault = format!("kill {step} link");
+        let killed = desk.start_faulty(&[("FAULT_AT", &fault)], &["--drain"]).wait();
         if killed.code.is_some() {
             killed.succeeded();
             break;
         }
         kills_midway += usize::from((1..30).contains(&desk.rows("suspects").len()));
-        desk.run(&[]);
+        desk.run(&["--drain"]);
         assert_eq!(tables(), expected, "after a kill at step {step}");
     }
     assert!(kills_midway >= 4, "only {kills_midway} kills left the side table part written");
