@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{Metrics, Watched};
 use crate::support::hub::Hub;
 use crate::support::web::{Server, ok};
-use crate::support::{Project, component, files_under, wait_until, wasm};
+use crate::support::{Project, component, files_under, wait_until};
 
 /// Event time is declared after a transform on the left, and before a keyed stage on the right.
 const EVERY_WAY_OUT: &str = r#"
@@ -225,25 +225,4 @@ fn the_progress_records_add_up_to_the_run() {
     let last = records.last().unwrap();
     assert_eq!((&last["lag"], &last["pipeline"]), (&json!(0), &json!("test")));
     assert_eq!(last["watermark"], "2024-01-01T00:49:50Z");
-}
-
-#[test]
-fn restarts_are_counted() {
-    let project = Project::empty();
-    project.write("host.toml", "listen = '0'\ntenant.acme.root = 'acme'\n");
-    project.write("acme/pipelines/probe.wasm", wasm::built("probe"));
-    project.write("acme/pipelines/asked.txt", "panic\n".repeat(100));
-    let manifest = r#"
-        name = "failing"
-        source.asked = { type = "file", path = "asked.txt" }
-        stage.done = { input = "asked", plugin = "probe.wasm" }
-    "#;
-    project.write("acme/pipelines/failing.toml", manifest);
-    let weir = Watched::of(project.spawn(&["serve", "host.toml"]));
-    let metrics = weir.metrics_when("it has failed twice", |metrics| {
-        metrics.find("weir_pipeline_restarts_total", "tenant=acme,pipeline=failing") >= Some(2.0)
-            && metrics.find("weir_pipeline_status", "status=retrying") == Some(1.0)
-    });
-    assert_eq!(metrics.count("weir_pipeline_status", ""), 1);
-    assert_eq!(metrics.count("weir_commit_duration_seconds_count", ""), 0);
 }

@@ -64,6 +64,8 @@ fn a_tenant_out_of_memory_blames_no_row_and_gets_all_of_it_back() {
         &["together need more than its `limits.memory` of 64MiB"],
     );
     assert_eq!((&failed["restarts"], &failed["dead_letters"]), (&3.into(), &0.into()));
+    let restarts = r#"weir_pipeline_restarts_total{tenant="acme",pipeline="p"} 3"#;
+    assert_has(&served.fetch("acme-token", "GET /metrics", "").1, &[restarts]);
     assert_neighbour_is_untouched(&served);
     served.admin("acme", &["remove", "acme/p"]).succeeded();
     wait_until("the memory is back", || memory_used(&served) == 0);
