@@ -125,6 +125,22 @@ fn a_file_with_no_header_keeps_its_first_row_or_stops_the_run() {
 }
 
 #[test]
+fn with_no_header_the_delimiter_is_the_one_that_leaves_whole_values() {
+    let project = parsing(
+        "",
+        "format = 'csv', header = false, columns = { a = 'text', b = 'text', c = 'text' }",
+    );
+    for (number, row) in ["a;b;1,5", "1,5|2,5|3", "Doe, J;2;x", "4,a;b,c"].iter().enumerate() {
+        project.write(&format!("in/{number}.csv"), format!("{row}\n"));
+    }
+    project.run(&[]);
+    assert_eq!(
+        project.columns("event", &["a", "b", "c"]),
+        ["1,5 2,5 3", "4 a;b c", "Doe, J 2 x", "a b 1,5"]
+    );
+}
+
+#[test]
 fn a_column_that_the_header_lacks_is_one_error() {
     let project = parsing("", COLUMNS);
     project.write("in/a.csv", "shop,day,sale\na,2024-02-01,5\n");

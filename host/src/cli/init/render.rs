@@ -30,10 +30,10 @@ impl Draft {
         Self { source: format!("{}{key} = \"${{{variable}}}\"\n", self.source), ..self }
     }
 
-    /// Its stage takes any event, and its sink writes nothing.
+    /// Its stage reads no field, so no file is at odds with it, and its sink writes nothing.
     pub fn for_sampling(&self) -> String {
         let columns = "config.columns.partition = { type = \"text\", meta = \"partition\" }";
-        self.with(&format!("config.format = \"text\"\n{columns}\n"), "type = \"console\"")
+        self.with(&format!("config.format = \"csv\"\n{columns}\n"), "type = \"console\"")
     }
 
     pub fn finished(&self, columns: &Columns) -> String {

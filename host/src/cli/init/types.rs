@@ -68,7 +68,7 @@ impl Style {
             let plain = json!({ "format": "text", "columns": column });
             let mut styled = plain.clone();
             self.settings.iter().for_each(|(key, value)| styled[key] = value.clone());
-            let glance = &texts[..texts.len().min(VALUES_A_MISFIT)];
+            let glance = texts.get(..VALUES_A_MISFIT).unwrap_or_default();
             if 2 * probe.misfits(&styled, &self.attributes, glance)?.len() > glance.len() {
                 continue;
             }

@@ -56,11 +56,14 @@ impl Sample {
         widths.chunk_by(PartialEq::eq).map(|run| (run.len(), run[0])).max().unwrap_or_default()
     }
 
-    /// `1,5;2,5` splits alike at both marks, but only the semicolon leaves nothing but numbers.
+    /// `a;1,5` splits alike at both marks, but only the comma leaves a field with a delimiter in it
+    /// that is no part of a number or a sentence.
     fn score(&self) -> (usize, usize, usize) {
         let (alike @ 1.., width @ 2..) = self.usual() else { return (0, 0, 0) };
-        let numbers = self.fields(0).filter(|field| is_number(field)).count();
-        (alike, 100 * numbers / self.fields(0).count(), width)
+        let is_clean = |field: &&str| {
+            is_number(field) || !field.replace(", ", "").bytes().any(|it| DELIMITERS.contains(&it))
+        };
+        (alike, 100 * self.fields(0).filter(is_clean).count() / self.fields(0).count(), width)
     }
 
     fn fields(&self, first_record: usize) -> impl Iterator<Item = &str> {
