@@ -181,7 +181,7 @@ def tenants(page: Page, url: str, _: str) -> None:
     expect(page.locator("main section").first).to_contain_text("<b id=injected>")
     look(page, "failed")
 
-    page.get_by_role("link", name="Pipelines", exact=True).click()
+    page.get_by_role("navigation").get_by_role("link").click()
     page.get_by_role("button", name="Sign out").click()
     sign_in(page, "idle-token")
     expect(card(page, "fleet")).to_contain_text("No pipelines yet")
