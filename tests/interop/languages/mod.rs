@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::peer;
-use crate::support::{Finished, Process, Project, patiently, repository};
+use crate::support::{Process, Project, patiently, repository};
 
 fn sources(path: &str) -> PathBuf {
     repository().join("tests/interop/languages").join(path)
