@@ -72,7 +72,7 @@ impl Process {
     pub fn listening_url(&mut self) -> String {
         let url = |process: &Self| {
             let log = process.stderr();
-            Some(log.split_once("listening on ")?.1.split_once(char::is_whitespace)?.0.to_owned())
+            Some(log.split_once("listening on ")?.1.split_once([' ', '\n', '"'])?.0.to_owned())
         };
         self.wait_until("it listened", |process| url(process).is_some());
         url(self).unwrap()
