@@ -50,7 +50,8 @@ fn throttling_a_passing_error_and_an_expired_token_are_got_past() {
 
 #[test]
 fn a_secret_that_cannot_be_had_shows_its_line_and_the_way_out() {
-    let cases: [(&str, fn(&Azure), &str, usize); 9] = [
+    type Arrange = fn(&Azure);
+    let cases: [(&str, Arrange, &str, usize); 9] = [
         ("kv/absent", |_| (), "check the secret's name", 1),
         ("kv/url", |it| it.state().vault.outage = Some(403), "Key Vault Secrets User", 1),
         ("kv/url", |it| it.state().vault.outage = Some(401), "in the tenant that", 2),

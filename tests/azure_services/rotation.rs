@@ -59,7 +59,8 @@ fn a_hub_s_key_is_picked_up_from_a_file() {
 
 #[test]
 fn a_refusal_with_no_usable_successor_stops_the_run() {
-    let cases: [(fn(&Azure, &str), &str); 4] = [
+    type Arrange = fn(&Azure, &str);
+    let cases: [(Arrange, &str); 4] = [
         (|_, _| (), "refused the sign-in"),
         (|azure, _| azure.state().vault.outage = Some(403), "cannot be read again"),
         (|azure, _| azure.set_secret("kv/hub", "nonsense"), "the rotated secret cannot be used"),

@@ -129,7 +129,8 @@ fn answer(mut request: Request, state: &Mutex<State>) {
         body,
     };
     let state = &mut *state.lock();
-    let (service, serve): (fn(&mut State) -> &mut Service, fn(&mut State, &Call) -> Outcome) =
+    type Serve = fn(&mut State, &Call) -> Outcome;
+    let (service, serve): (fn(&mut State) -> &mut Service, Serve) =
         match request.url().split('/').nth(1) {
             Some("vaults") => (|state| &mut state.vault, State::get_secret),
             Some("dataCollectionRules") => (|state| &mut state.ingestion, State::upload),

@@ -109,7 +109,10 @@ fn a_manifest_cannot_name_the_hosts_variables_identity_or_network() {
             declaring(&format!("[storage.own]\nurl = 'az://c'\nendpoint = '{}'", server.url())),
             "cannot declare",
         ),
-        (declaring(&format!("[cassandra.own]\nkeyspace = 'k'\nhosts = ['{address}']")), "cannot declare"),
+        (
+            declaring(&format!("[cassandra.own]\nkeyspace = 'k'\nhosts = ['{address}']")),
+            "cannot declare",
+        ),
         (parsing().replace("${OUT}", "az://container"), "is not granted to this tenant"),
         (parsing().replace("${OUT}", &format!("https://{address}/c")), "is not granted"),
         (reading("delta", "az://container/table"), "is not granted to this tenant"),

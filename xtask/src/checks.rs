@@ -30,7 +30,10 @@ pub fn test(workspace: &Workspace, filter: Option<&str>) -> Result<()> {
     plugins::build_bundled(workspace, &[])?;
     build_fixtures(workspace)?;
     shell::run(cargo(workspace, "test", THE_REST).args(filter))?;
-    shell::run(cargo(workspace, "test", HOST).args(filter))
+    // These compile the whole host a second time, which takes minutes if it is optimised.
+    let unoptimised = ["--config", "profile.release.package.weir-host.opt-level=0", "--lib"];
+    shell::run(cargo(workspace, "test", HOST).args(unoptimised).args(filter))?;
+    shell::run(cargo(workspace, "test", HOST).args(["--test", "weir"]).args(filter))
 }
 
 pub fn interop(workspace: &Workspace, filter: Option<&str>) -> Result<()> {

@@ -135,7 +135,9 @@ mod tests {
 
         #[test]
         fn an_entry_is_read_back_whole_or_not_at_all(
-            (key, slot, value): (Vec<u8>, i64, Option<Vec<u8>>),
+            key: Vec<u8>,
+            slot: i64,
+            value: Option<Vec<u8>>,
             place: prop::sample::Index,
         ) {
             let mut file = Vec::new();

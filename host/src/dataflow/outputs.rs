@@ -20,6 +20,9 @@ use crate::source::Events;
 /// One call may refuse every row of a batch, each with a body of its own.
 const DEAD_LETTER_BATCH_BYTES: usize = 16 << 20;
 
+/// Its entries so far, and their part of the tenant's memory.
+type Snapshot = (Vec<u8>, Held);
+
 type Names = (Arc<str>, Arc<str>);
 
 pub struct Outputs {
@@ -29,7 +32,7 @@ pub struct Outputs {
     pub cassandra: Vec<cassandra::Stager>,
     pub recent: Recent,
     /// By epoch, and by the node of the keyed stage.
-    snapshots: Mutex<BTreeMap<(u64, usize), (Vec<u8>, Held)>>,
+    snapshots: Mutex<BTreeMap<(u64, usize), Snapshot>>,
     memory: Pool,
     /// How many dead letters of that kind each epoch has.
     malformed: Mutex<BTreeMap<u64, u64>>,

@@ -23,6 +23,7 @@ pub(super) struct Transformer {
     debt: usize,
 }
 
+#[expect(clippy::large_enum_variant, reason = "nearly every outcome is the large one")]
 pub(super) enum Outcome {
     /// With its part of the tenant's memory.
     Done(Transformed, Held),

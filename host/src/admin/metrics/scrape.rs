@@ -14,8 +14,10 @@ pub(super) type Family = (&'static str, &'static str);
 
 type Labels = Vec<(&'static str, String)>;
 
+type Series = (Labels, Box<dyn Metric>);
+
 #[derive(Debug, Default)]
-pub(super) struct Scrape(IndexMap<Family, Vec<(Labels, Box<dyn Metric>)>>);
+pub(super) struct Scrape(IndexMap<Family, Vec<Series>>);
 
 /// Adds samples that share some labels.
 pub(super) struct Labelled<'a> {
