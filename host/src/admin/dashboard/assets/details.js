@@ -110,7 +110,7 @@ function log(logs) {
   const rows = logs.map(({ time, level, message }) => [
     faint(dateAndTime(Date.parse(time))),
     h("span", { class: `badge ${level}` }, level),
-    message,
+    h("pre", {}, message),
   ]);
   return table(columns, rows.reverse());
 }
