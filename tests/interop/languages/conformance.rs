@@ -83,7 +83,10 @@ fn a_transform_conforms(language: &str) {
     assert_eq!(desk.columns("rows", &["outcome"]), ["done", "done"]);
     assert_eq!(desk.columns("notes", &["name", "size"]), ["a 1", "bc 2"]);
     let letters = desk.columns("state/dead-letters", &["kind", "reason"]);
-    let is_telling = |it: &str| it.contains(&subject.crash) && it.ends_with("crashed on purpose");
+    let is_telling = |letter: &str| {
+        let fault = letter.split(" (called from ").next().unwrap();
+        fault.contains(&subject.crash) && fault.ends_with("crashed on purpose")
+    };
     assert!(
         matches!(&letters[..], [it] if it.starts_with("trap") && is_telling(it)),
         "{letters:?}"
