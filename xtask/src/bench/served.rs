@@ -4,7 +4,7 @@ use std::fs;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
-use std::sync::mpsc::{Receiver, channel};
+use std::sync::mpsc::{Receiver, sync_channel};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
@@ -12,6 +12,7 @@ use anyhow::{Context, Result, ensure};
 use super::measure::status_mebibytes;
 
 const PATIENCE: Duration = Duration::from_secs(300);
+const MOST_UNREAD_LINES: usize = 1 << 16;
 
 /// Linux counts processor time in hundredths of a second.
 const TICKS_A_SECOND: f64 = 100.0;
@@ -41,7 +42,7 @@ impl Served {
         let mut process =
             Daemon(command.arg("serve").arg(manifest).stderr(Stdio::piped()).spawn()?);
         let log = BufReader::new(process.0.stderr.take().context("there is no log")?);
-        let (sender, lines) = channel();
+        let (sender, lines) = sync_channel(MOST_UNREAD_LINES);
         std::thread::spawn(move || {
             log.lines().map_while(Result::ok).try_for_each(|it| sender.send((Instant::now(), it)))
         });
