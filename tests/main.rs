@@ -9,6 +9,7 @@ mod backpressure;
 mod containment;
 mod crash;
 mod detect;
+mod dozing;
 mod entra;
 mod event_hubs;
 mod examples;

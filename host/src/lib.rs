@@ -4,7 +4,7 @@
 //!
 //! | Modules | Job |
 //! |---|---|
-//! | `error`, `secret`, `suggest`, `terminal`, `memory`, `metrics`, `shutdown` | Small shared words |
+//! | `error`, `secret`, `suggest`, `terminal`, `memory`, `metrics`, `shutdown`, `doze` | Small shared words |
 //! | `disk`, `budget`, `encoding` | How far a tenant reaches, and what it may use |
 //! | `entra`, `key_vault` | Azure's sign-in and secrets |
 //! | `manifest`, `batch`, `generate` | What users write; rows in memory; samples |
@@ -25,6 +25,7 @@ pub mod cli;
 mod dataflow;
 mod delta;
 mod disk;
+mod doze;
 mod encoding;
 mod entra;
 mod error;

@@ -4,20 +4,35 @@ use std::time::{Duration, Instant};
 
 use super::job::{Job, Until};
 use super::message::Ending;
+use crate::doze::is_dozing;
 
-#[derive(Default)]
+/// A dozing pipeline still ends an epoch this often, for upkeep and to learn that it is fenced.
+const DOZING_EPOCH: Duration = Duration::from_secs(30);
+
 pub(super) struct Leader {
-    /// The epoch that is running, and when its trigger is due.
+    /// The epoch that is running, and when it is due to end.
     running: Option<(u64, Instant)>,
+    last_news: Instant,
 }
 
 impl Leader {
+    pub(super) fn new() -> Self {
+        Self { running: None, last_news: Instant::now() }
+    }
+
     /// While this is false the leader holds its round, and the others soon have to wait for it. So
-    /// a sink that stalls stops the sources.
-    pub(super) fn may_run(&mut self, job: &Job, epoch: u64) -> bool {
+    /// a sink that stalls stops the sources. With `has_news`, a worker has sent a round in the epoch.
+    pub(super) fn may_run(&mut self, job: &Job, epoch: u64, has_news: bool) -> bool {
+        let (now, trigger) = (Instant::now(), job.plan.manifest.trigger);
         if self.running.is_none_or(|(running, _)| running != epoch) {
-            self.running =
-                job.may_begin(epoch).then(|| (epoch, Instant::now() + job.plan.manifest.trigger));
+            // A watermark that moves with the clock does so only at the end of an epoch.
+            let drifts = job.plan.clocks.iter().any(|clock| clock.rules.close_after.is_some());
+            let dozes = is_dozing(self.last_news) && !drifts;
+            let length = if dozes { trigger.max(DOZING_EPOCH) } else { trigger };
+            self.running = job.may_begin(epoch).then(|| (epoch, now + length));
+        }
+        if let Some((_, due)) = self.running.as_mut().filter(|_| has_news) {
+            (*due, self.last_news) = ((*due).min(now + trigger), now);
         }
         self.running.is_some()
     }

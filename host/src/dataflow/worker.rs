@@ -5,7 +5,7 @@ use std::collections::{HashMap, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use timely::worker::Worker;
@@ -20,12 +20,14 @@ use super::keyed::KeyedOperator;
 use super::leader::Leader;
 use super::message::{Body, Ending, LEADER, Message, Operator, Report};
 use super::round::{self, Round};
+use crate::doze::is_dozing;
 
 /// More than one, so that a worker reads on while the others finish a round.
 const ROUNDS_IN_FLIGHT: usize = 3;
 
 /// Nothing wakes a worker when one of its partitions has been silent for long enough.
 const LONGEST_PARK: Duration = Duration::from_secs(1);
+const DOZING_PARK: Duration = Duration::from_secs(15);
 
 /// Runs the job's workers, and returns when they have all ended. A failure is left in the job.
 pub fn run(job: &Arc<Job>, span: Span) {
@@ -66,7 +68,7 @@ fn work(worker: &mut Worker, job: &Arc<Job>) -> Result<()> {
     let mut ends = graph::build(worker, job, &conductor, stages);
     ends.input.advance_to(round::first_of(job.first_epoch));
 
-    let leader = (index == LEADER).then(Leader::default);
+    let leader = (index == LEADER).then(Leader::new);
     let mut driver = Driver {
         worker,
         job,
@@ -75,6 +77,7 @@ fn work(worker: &mut Worker, job: &Arc<Job>) -> Result<()> {
         leader,
         in_flight: VecDeque::new(),
         last_report: None,
+        last_news: Instant::now(),
     };
     while !job.is_abandoned() {
         job.plan.manifest.scope().budget.cpu.pay(&job.plan.shutdown.abandon);
@@ -82,9 +85,10 @@ fn work(worker: &mut Worker, job: &Arc<Job>) -> Result<()> {
             Turn::Busy => driver.worker.step(),
             Turn::Waiting => {
                 let until_trigger = driver.leader.as_ref().and_then(Leader::until_trigger);
-                driver.worker.step_or_park(Some(
-                    until_trigger.map_or(LONGEST_PARK, |it| it.min(LONGEST_PARK)),
-                ))
+                let longest = if is_dozing(driver.last_news) { DOZING_PARK } else { LONGEST_PARK };
+                driver
+                    .worker
+                    .step_or_park(Some(until_trigger.map_or(longest, |it| it.min(longest))))
             }
             Turn::Ended => break,
         };
@@ -103,6 +107,7 @@ struct Driver<'a> {
     /// The rounds in which this worker sent something, and that are not complete yet.
     in_flight: VecDeque<Round>,
     last_report: Option<Report>,
+    last_news: Instant,
 }
 
 enum Turn {
@@ -118,7 +123,8 @@ impl Driver<'_> {
 
     fn turn(&mut self, feed: &mut Feed) -> Result<Turn> {
         let epoch = round::epoch_of(self.now());
-        if self.leader.as_mut().is_some_and(|leader| !leader.may_run(self.job, epoch)) {
+        let has_news = self.conductor.borrow().latest_round >= round::first_of(epoch);
+        if self.leader.as_mut().is_some_and(|leader| !leader.may_run(self.job, epoch, has_news)) {
             return Ok(Turn::Waiting);
         }
         let ending = match &self.leader {
@@ -140,7 +146,7 @@ impl Driver<'_> {
             let has_read = feed.read_round(epoch, self, &mut outbox)?;
             let report = feed.report(None);
             if has_read || self.last_report.as_ref() != Some(&report) {
-                self.last_report = Some(report.clone());
+                (self.last_report, self.last_news) = (Some(report.clone()), Instant::now());
                 self.send_round(outbox, report);
                 return Ok(Turn::Busy);
             }

@@ -87,7 +87,7 @@ impl Discovery {
     /// Deals out partitions as they appear. The source lives as long as this future does.
     pub(super) async fn watch(mut self, job: Arc<Job>) {
         while let Some(pause) = self.source.rediscover_after() {
-            tokio::time::sleep(pause).await;
+            crate::doze::sleep(pause).await;
             match self.new_lanes().await {
                 Ok(lanes) => lanes.into_iter().for_each(|lane| job.deal(lane)),
                 Err(error) => return job.fail(error),

@@ -1,12 +1,10 @@
 //! Notices that files have changed, by looking now and then. That works on every file system, and
 //! through the links that Kubernetes swaps.
 
-use std::sync::LazyLock;
 use std::time::Duration;
 
-use tokio::time::Instant;
-
 use crate::disk::{Place, Stamp};
+use crate::doze;
 
 const LOOK_EVERY: Duration = Duration::from_secs(1);
 
@@ -42,9 +40,6 @@ impl Watched {
     }
 }
 
-/// All who wait for this wake together, so hundreds of them cost one wake-up.
 pub async fn next_look() {
-    static BEGAN: LazyLock<Instant> = LazyLock::new(Instant::now);
-    let looks = BEGAN.elapsed().div_duration_f64(LOOK_EVERY) as u32;
-    tokio::time::sleep_until(*BEGAN + LOOK_EVERY * (looks + 1)).await;
+    doze::sleep(LOOK_EVERY).await;
 }

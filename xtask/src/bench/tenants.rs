@@ -111,7 +111,8 @@ pub fn idle(weir: &Path, folder: &Path) -> Result<()> {
             )?;
         }
         names.iter().try_for_each(|_| served.next(" events=1 ").map(drop))?;
-        std::thread::sleep(Duration::from_secs(40));
+        // By then they doze.
+        std::thread::sleep(Duration::from_secs(97));
         let percent = 100.0 * served.cores(Duration::from_secs(30))?;
         let mebibytes = served.resident_mebibytes()?;
         println!(
@@ -140,7 +141,7 @@ fn start_hub(
     for name in names {
         let mut send = Command::new(weir);
         send.args(["send", "--hub", name]).arg(folder.join("many/tweet.jsonl"));
-        shell::run(send.envs(variables.clone()).stderr(Stdio::null()))?;
+        shell::run(send.envs(variables.clone()).stdout(Stdio::null()))?;
     }
     Ok((hub, variables))
 }

@@ -34,6 +34,9 @@ const SAMPLED_FILES: usize = 8;
 /// The pause grows while no new file comes.
 const REDISCOVER_AFTER: (Duration, Duration) = (Duration::from_millis(500), Duration::from_secs(2));
 
+/// Between looks at a file or a folder that has long been still.
+const DOZING_PAUSE: Duration = Duration::from_secs(5);
+
 /// A file source whose settings have been checked.
 #[derive(Clone)]
 pub struct Files {
@@ -154,6 +157,7 @@ impl Source for Discovery {
 
     fn rediscover_after(&self) -> Option<Duration> {
         let pause = (self.last_found.elapsed() / 10).clamp(REDISCOVER_AFTER.0, REDISCOVER_AFTER.1);
+        let pause = if crate::doze::is_dozing(self.last_found) { DOZING_PAUSE } else { pause };
         self.reading.waits_for_more.then_some(pause)
     }
 }

@@ -58,8 +58,9 @@ impl FilePartition {
             self.last_change = Instant::now();
             return true;
         }
-        self.next_poll =
-            Instant::now() + (self.last_change.elapsed() / 20).clamp(POLL_AFTER.0, POLL_AFTER.1);
+        let pause = (self.last_change.elapsed() / 20).clamp(POLL_AFTER.0, POLL_AFTER.1);
+        let is_dozing = crate::doze::is_dozing(self.last_change);
+        self.next_poll = Instant::now() + if is_dozing { super::DOZING_PAUSE } else { pause };
         let (next_poll, waker) = (self.next_poll, waker.clone());
         self.reading.runtime.spawn(async move {
             tokio::time::sleep_until(next_poll.into()).await;

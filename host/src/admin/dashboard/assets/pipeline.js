@@ -13,8 +13,8 @@ import { empty, statusPill } from "./widgets.js";
 /** The padding and borders around the graph. */
 const GRAPH_INSET = 36;
 
-/** An epoch is overdue this long after two triggers have passed. */
-const OVERDUE_MS = 15_000;
+/** An epoch is overdue this long after two triggers have passed. One that dozes lasts 30 s. */
+const OVERDUE_MS = 45_000;
 
 /** @param {Pipeline} pipeline */
 function title({ name, status, restarts, run }) {

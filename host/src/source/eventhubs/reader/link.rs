@@ -12,6 +12,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::Assignment;
 use super::admission::Admission;
+use crate::doze::is_dozing;
 use crate::source::eventhubs::client::{Client, Connection, Origin};
 use crate::source::eventhubs::fault::{Fault, PATIENCE};
 use crate::source::eventhubs::position::Head;
@@ -19,6 +20,7 @@ use crate::source::eventhubs::queue::Outlook;
 
 /// After this long without a message, none is taken to be on its way.
 const QUIET: Duration = Duration::from_secs(1);
+const DOZING_PAUSE: Duration = Duration::from_secs(15);
 
 /// Returns `Ok` when the partition is finished, or when the link should simply be made anew.
 pub async fn follow(assignment: &Assignment) -> Result<(), Fault> {
@@ -33,8 +35,8 @@ pub async fn follow(assignment: &Assignment) -> Result<(), Fault> {
     let mut messages = consumer.attach(partition, origin, prefetch).await?;
     let mut heads = pin!(heads(management, assignment));
     let mut admission = Admission::new(assignment, prefetch);
-    // When a message last came or could not have been taken, and when none was last due.
-    let (mut heard, mut level) = (Instant::now(), Instant::now());
+    // When a message last came or could not have been taken, and since when one has been due.
+    let (mut heard, mut due_since) = (Instant::now(), None);
 
     while !admission.is_done() {
         let has_room = queue.has_room();
@@ -60,9 +62,9 @@ pub async fn follow(assignment: &Assignment) -> Result<(), Fault> {
                 }
                 admission.learn(head, heard.elapsed() >= QUIET).await?;
                 if admission.has_reached(&head) {
-                    level = Instant::now();
+                    due_since = None;
                     queue.announce(Outlook::CaughtUp);
-                } else if heard.max(level).elapsed() > PATIENCE {
+                } else if heard.max(*due_since.get_or_insert_with(Instant::now)).elapsed() > PATIENCE {
                     return Err(Fault::Passing("the hub has events but sends none".to_owned()));
                 } else {
                     queue.announce(Outlook::Pending);
@@ -73,13 +75,19 @@ pub async fn follow(assignment: &Assignment) -> Result<(), Fault> {
     Ok(())
 }
 
-/// The partition's head: soon, then twice a second while it moves, and once a second otherwise.
+/// The partition's head: soon, then twice a second while it moves, and once a second otherwise,
+/// until it dozes. Events come on the link, and never wait for this.
 fn heads(client: Client, assignment: &Assignment) -> impl Stream<Item = Result<Head, Fault>> {
-    stream::unfold((client, Duration::from_millis(20)), move |(mut client, pause)| async move {
+    let first = (client, Duration::from_millis(20), Instant::now());
+    stream::unfold(first, move |(mut client, pause, moved_at)| async move {
         sleep(pause).await;
         let head = ask_for_head(&mut client, assignment).await;
-        let moved = head.as_ref().ok() != assignment.queue.head().as_ref();
-        Some((head, (client, if moved { QUIET / 2 } else { QUIET })))
+        let (pause, moved_at) = match head.as_ref().ok() != assignment.queue.head().as_ref() {
+            true => (QUIET / 2, Instant::now()),
+            false if is_dozing(moved_at.into_std()) => (DOZING_PAUSE, moved_at),
+            false => (QUIET, moved_at),
+        };
+        Some((head, (client, pause, moved_at)))
     })
 }
 
