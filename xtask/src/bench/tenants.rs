@@ -111,8 +111,8 @@ pub fn idle(weir: &Path, folder: &Path) -> Result<()> {
             )?;
         }
         names.iter().try_for_each(|_| served.next(" events=1 ").map(drop))?;
-        // By then they doze.
-        std::thread::sleep(Duration::from_secs(97));
+        // By then their partitions have gone idle, and they doze.
+        std::thread::sleep(Duration::from_secs(155));
         let percent = 100.0 * served.cores(Duration::from_secs(30))?;
         let mebibytes = served.resident_mebibytes()?;
         println!(
