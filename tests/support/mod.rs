@@ -20,8 +20,8 @@ pub use built::component;
 pub use process::{Finished, Process};
 pub use project::Project;
 
-/// Generous, as tests share two cores. Nothing is asserted about speed.
-const DEADLINE: Duration = Duration::from_secs(120);
+/// Generous, as tests share two cores with Spark and compilers. Nothing is asserted about speed.
+pub const DEADLINE: Duration = Duration::from_secs(420);
 
 pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()

@@ -9,7 +9,7 @@ mod live;
 use serde_json::Value;
 
 use crate::support::scenario::{PARSE, sink};
-use crate::support::{Finished, Process, Project, wasm};
+use crate::support::{DEADLINE, Finished, Process, Project, wasm};
 
 /// Keys that follow this text belong to acme.
 const HOST: &str = "
@@ -141,7 +141,7 @@ impl<'a> Served<'a> {
                 return seen;
             }
             let log = self.process.stderr();
-            assert!(began.elapsed().as_secs() < 120, "{pipeline} never {what}: {seen}\n{log}");
+            assert!(began.elapsed() < DEADLINE, "{pipeline} never {what}: {seen}\n{log}");
             std::thread::sleep(std::time::Duration::from_millis(50));
         }
     }
