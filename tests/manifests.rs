@@ -262,3 +262,19 @@ fn paths_are_relative_to_the_manifest_however_it_was_saved() {
         assert!(project.path("job/.weir/test/dead-letters/_delta_log").is_dir());
     }
 }
+
+#[test]
+fn each_schema_has_the_keys_that_its_manifest_takes() {
+    let project = Project::empty();
+    project.write("bad.toml", "zzzzzzzz = 1");
+    for (kind, command) in [("pipeline", "check"), ("host", "serve")] {
+        let printed = project.weir(&["schema", kind]).succeeded().stdout;
+        let schema: serde_json::Value = serde_json::from_str(&printed).unwrap();
+        assert_eq!(schema["additionalProperties"], false);
+        let keys: Vec<_> = schema["properties"].as_object().unwrap().keys().cloned().collect();
+        let refusal = project.weir(&[command, "bad.toml"]).failed(2, &["unknown key"]).stderr;
+        let offered: Vec<_> =
+            refusal.lines().next().unwrap().split('"').skip(3).step_by(2).collect();
+        assert_eq!(offered, keys, "{refusal}");
+    }
+}
