@@ -19,7 +19,7 @@ use serde::Deserialize;
 use weir_sdk::{ColumnBuilder, Error, Input, Output, Result, Schema, Setup, Transform, Value};
 
 use crate::expr::{Expr, Row};
-use crate::plan::Plan;
+use crate::plan::{Plan, forwarded};
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -49,6 +49,10 @@ impl Transform for Select {
 
     fn process(&mut self, input: &Input, output: &mut Output) -> Result<()> {
         let (Self(plan), batch) = (&*self, &input.batch);
+        if plan.only_forwards() {
+            plan.columns.iter().filter_map(forwarded).for_each(|column| output.forward(column));
+            return Ok(());
+        }
         let mut computed = Vec::new();
         for (expr, field) in plan.columns.iter().zip(&plan.schema.fields) {
             if !matches!(expr, Expr::Column(_)) {

@@ -43,15 +43,27 @@ impl Plan {
         let condition = config.condition.as_ref().map(|sql| compiler.condition(sql));
         let condition = condition.transpose().map_err(|error| error.at(["where"]))?;
 
-        input.forward_only(columns.iter().filter_map(|expr| match expr {
-            Expr::Column(index) => Some(*index),
-            _ => None,
-        }));
+        input.forward_only(columns.iter().filter_map(forwarded));
 
         let key = input.schema().change_key.as_ref().map(|key| {
             key.iter().map(|name| follow_key(name, input, &fields, &columns, config)).collect()
         });
         Ok(Self { schema: Schema { change_key: key.transpose()?, fields }, columns, condition })
+    }
+
+    /// Whether there is no need to look at any row. Rows of changes may be deletes.
+    pub fn only_forwards(&self) -> bool {
+        self.condition.is_none()
+            && self.schema.change_key.is_none()
+            && self.columns.iter().all(|expr| forwarded(expr).is_some())
+    }
+}
+
+/// The input column that an output column is, unaltered.
+pub fn forwarded(expr: &Expr) -> Option<usize> {
+    match expr {
+        Expr::Column(index) => Some(*index),
+        _ => None,
     }
 }
 

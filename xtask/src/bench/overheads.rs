@@ -35,8 +35,10 @@ pub fn boundary(rig: &Rig<'_>) -> Result<()> {
         )
     };
     let without = time(0, "")?;
-    for (how, config) in [("forwards", "{ forward = true }"), ("copies", "{}")] {
-        let plugin = format!("plugin = '{}', config = {config}", echo.display());
+    for (how, plugin) in [
+        ("forwards", "plugin = 'select', config.keep = true".to_owned()),
+        ("copies", format!("plugin = '{}'", echo.display())),
+    ] {
         let nanos = (time(STAGES, &plugin)? - without) * 1e9 / (STAGES * RIDES) as f64;
         println!("a stage that {how} ten columns: {nanos:.1} ns a row");
     }

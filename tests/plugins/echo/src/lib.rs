@@ -1,10 +1,9 @@
-//! Gives its input back. All bytes cross twice, unless its config has `forward`: then none do.
+//! Gives its input back. All bytes cross twice.
 
 #![cfg(target_family = "wasm")]
 
 use exports::weir::plugin::transform_plugin::{Guest, Input, Output};
 use weir::plugin::lifecycle::{Description, Opened, Problem, Setup};
-use weir::plugin::types::Values;
 
 wit_bindgen::generate!({ path: "../../../wit", world: "transform" });
 
@@ -20,24 +19,17 @@ impl Guest for Echo {
     fn open(mut setup: Setup) -> Result<Opened, Problem> {
         let output = setup.inputs.remove(0).schema;
         let all = (0..output.fields.len() as u32).collect();
-        let (reads, forwards) =
-            if setup.config.contains("forward") { (vec![], all) } else { (all, vec![]) };
         Ok(Opened {
-            reads: vec![reads],
+            reads: vec![all],
             output,
-            forwards: vec![forwards],
+            forwards: vec![Vec::new()],
             takes_changes: false,
             tables: Vec::new(),
             state_signature: String::new(),
         })
     }
 
-    fn process(mut input: Input) -> Result<Output, String> {
-        for (column, index) in input.batch.columns.iter_mut().zip(0..) {
-            if matches!(column.values, Values::Nulls) {
-                column.values = Values::Forwarded(index);
-            }
-        }
+    fn process(input: Input) -> Result<Output, String> {
         Ok(Output { batch: input.batch, parents: None, refusals: Vec::new() })
     }
 }
