@@ -7,7 +7,8 @@ use serde::Serialize;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use super::guest::{self, Fault, Launch, MOST_MESSAGE_BYTES, Running};
+use super::fault::{Fault, MOST_MESSAGE_BYTES};
+use super::guest::{self, Launch, Running};
 use super::plugin::Exports;
 use super::{Kind, Plugin, Setup};
 use crate::capability::Grants;

@@ -1,6 +1,5 @@
-//! One instance's store: its limits, and how a call into it can end.
+//! One instance's store: its limits, and the calls into it.
 
-use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,9 +9,10 @@ use tracing::Level;
 use wasmtime::component::Instance;
 use wasmtime::{ResourceLimiter, Store, Trap, UpdateDeadline, WasmBacktrace};
 
+use super::fault::Fault;
 use super::wasi::Wasi;
 use super::{Plugin, Setup};
-use crate::budget::{Held, OverBudget, thread_time};
+use crate::budget::{Held, thread_time};
 use crate::capability::{Grants, tables};
 use crate::manifest::Limits;
 use crate::terminal::shorten;
@@ -20,7 +20,6 @@ use crate::terminal::shorten;
 /// What a store or a linear memory costs the host, however little it holds.
 const OVERHEAD_BYTES: usize = 512 << 10;
 const MOST_FRAMES: usize = 12;
-pub(super) const MOST_MESSAGE_BYTES: usize = 2048;
 
 /// All that it takes to make an instance of a stage's plugin.
 #[derive(Clone)]
@@ -33,56 +32,6 @@ pub struct Launch {
     /// Ends a call that is running or waiting.
     pub abandon: CancellationToken,
 }
-
-/// Why a call gave no result. After any of these the instance is thrown away.
-#[derive(Debug)]
-pub enum Fault {
-    /// It trapped, passed a limit, or returned something that breaks the interface's rules.
-    Trap {
-        reason: String,
-        backtrace: String,
-    },
-    /// It ran past its deadline, which may be the machine's fault.
-    Timeout(String),
-    /// The tenant has no memory left. That is no fault of these rows.
-    OverBudget(OverBudget),
-    /// It returned an error of its own.
-    Failed(String),
-    /// It does not take the stage's setup.
-    Refused {
-        message: String,
-        config_path: Vec<String>,
-    },
-    Abandoned,
-}
-
-impl Fault {
-    pub(super) fn broke_rule(rule: impl fmt::Display) -> Self {
-        Self::Trap {
-            reason: format!("the plugin's result is not valid: {rule}"),
-            backtrace: String::new(),
-        }
-    }
-
-    pub(super) fn failed(message: String) -> Self {
-        Self::Failed(shorten(&message, MOST_MESSAGE_BYTES).into_owned())
-    }
-}
-
-impl fmt::Display for Fault {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Trap { reason, backtrace } => write!(formatter, "{reason}{backtrace}"),
-            Self::Timeout(message) | Self::Failed(message) | Self::Refused { message, .. } => {
-                formatter.write_str(message)
-            }
-            Self::OverBudget(over) => over.fmt(formatter),
-            Self::Abandoned => formatter.write_str("the call was abandoned"),
-        }
-    }
-}
-
-impl std::error::Error for Fault {}
 
 /// The host's side of one instance.
 pub(super) struct Guest {

@@ -3,7 +3,8 @@
 use tracing::Level;
 
 use super::bindings::{files, http, lifecycle, log, metrics, tables, types};
-use super::guest::{Fault, Guest, MOST_MESSAGE_BYTES};
+use super::fault::{Fault, MOST_MESSAGE_BYTES};
+use super::guest::Guest;
 use super::lift;
 use crate::capability;
 use crate::terminal::shorten;

@@ -8,7 +8,8 @@ use wasmtime::Store;
 
 use super::bindings::keyed as wit;
 use super::bindings::types::{ColumnParam, SlicesParam, ValuesParam};
-use super::guest::{self, Fault, Guest, Launch};
+use super::fault::Fault;
+use super::guest::{self, Guest, Launch};
 use super::lift::{self, Refusal};
 use super::lower::Lent;
 use super::opened::{self, Opened};

@@ -14,7 +14,7 @@ use deltalake::arrow::datatypes::ArrowPrimitiveType;
 use super::bindings::types::{
     self, BatchResult, ColumnResult, SlicesResult, ValuesResult as Values,
 };
-use super::guest::MOST_MESSAGE_BYTES;
+use super::fault::MOST_MESSAGE_BYTES;
 use crate::batch::{Batch, DataType, Field, Schema, TIMESTAMPS, UTC};
 use crate::terminal::shorten;
 
@@ -116,11 +116,22 @@ pub(super) fn slices(
     rows: usize,
 ) -> Result<BinaryArray, String> {
     let SlicesResult { offsets, bytes } = given;
-    if offsets.len() != rows + 1 || offsets[0] != 0 || !offsets.is_sorted() {
+    if offsets.len() != rows + 1 || offsets[0] != 0 || !ascend(&offsets) {
         return Err(format!("needs {} offsets that ascend from 0", rows + 1));
     }
     BinaryArray::try_new(OffsetBuffer::new(offsets.into()), Buffer::from_vec(bytes), nulls)
         .map_err(|_| "has an offset past the end of its bytes".to_owned())
+}
+
+/// It has no early exit, so that it is vectorised.
+fn ascend(offsets: &[i32]) -> bool {
+    offsets.iter().zip(&offsets[1..]).fold(true, |all, (start, end)| all & (start <= end))
+}
+
+/// It goes by the signs of differences, so that it is vectorised. The two cannot both overflow.
+fn are_timestamps(micros: impl Iterator<Item = i64>) -> bool {
+    let (first, last) = TIMESTAMPS.into_inner();
+    micros.fold(0, |signs, time| signs | time.wrapping_sub(first) | last.wrapping_sub(time)) >= 0
 }
 
 fn in_calendar<T: ArrowPrimitiveType>(
@@ -130,7 +141,8 @@ fn in_calendar<T: ArrowPrimitiveType>(
     let fits = |(row, value): (usize, &T::Native)| {
         TIMESTAMPS.contains(&micros(*value)) || column.is_null(row)
     };
-    match column.values().iter().enumerate().all(fits) {
+    let values = column.values().iter();
+    match are_timestamps(values.clone().map(|it| micros(*it))) || values.enumerate().all(fits) {
         true => Ok(Arc::new(column)),
         false => Err("has a value outside the years 1 to 9999".to_owned()),
     }
@@ -149,4 +161,31 @@ pub(super) fn refusals(
         reason: shorten(&refusal.reason, MOST_MESSAGE_BYTES).into_owned(),
     };
     Ok(given.into_iter().map(lift).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn the_vectorised_check_of_offsets_is_the_plain_one(steps in vec(-1..40, 1..70)) {
+            let offsets: Vec<i32> = (1..=steps.len()).map(|n| steps[..n].iter().sum()).collect();
+            prop_assert_eq!(ascend(&offsets), offsets.is_sorted());
+        }
+
+        #[test]
+        fn the_vectorised_check_of_times_is_the_plain_one(good in vec(TIMESTAMPS, 0..40), any: i64) {
+            let (first, last) = TIMESTAMPS.into_inner();
+            for odd in [any, i64::MIN, first - 1, first, last, last + 1, i64::MAX] {
+                let times = good.iter().chain([&odd]).chain(&good).copied();
+                prop_assert_eq!(are_timestamps(times), TIMESTAMPS.contains(&odd));
+            }
+        }
+    }
 }

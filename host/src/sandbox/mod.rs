@@ -10,6 +10,7 @@ mod code;
 pub mod compiler;
 pub mod describe;
 mod engine;
+mod fault;
 mod guest;
 mod imports;
 mod keyed;
@@ -21,7 +22,8 @@ mod transform;
 mod wasi;
 
 pub use engine::Sandbox;
-pub use guest::{Fault, Launch};
+pub use fault::Fault;
+pub use guest::Launch;
 pub use keyed::{Emitted, Entry, KeyedInstance};
 pub use lift::Refusal;
 pub use opened::{Input, Opened, Setup};

@@ -6,7 +6,8 @@ use wasmtime::Store;
 use wasmtime::component::Instance;
 
 use super::bindings::{lifecycle, types};
-use super::guest::{self, Fault, Guest, Launch, MOST_MESSAGE_BYTES, Running};
+use super::fault::{Fault, MOST_MESSAGE_BYTES};
+use super::guest::{self, Guest, Launch, Running};
 use crate::batch::{DataType, Field, Schema};
 use crate::capability::tables::Declared;
 use crate::terminal::shorten;

@@ -7,7 +7,8 @@ use deltalake::arrow::compute::take;
 use wasmtime::Store;
 
 use super::bindings::transform as wit;
-use super::guest::{self, Fault, Guest, Launch};
+use super::fault::Fault;
+use super::guest::{self, Guest, Launch};
 use super::lift::{self, Refusal};
 use super::lower::Lent;
 use super::opened::{self, Opened};

@@ -14,7 +14,8 @@ use wasmtime_wasi::p2::bindings::clocks::monotonic_clock;
 use wasmtime_wasi::p2::{DynPollable, OutputStream, Pollable, StreamError, StreamResult};
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 
-use super::guest::{Guest, MOST_MESSAGE_BYTES};
+use super::fault::MOST_MESSAGE_BYTES;
+use super::guest::Guest;
 use crate::capability::Grants;
 
 const MOST_RESOURCES: usize = 1024;
