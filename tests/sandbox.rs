@@ -232,9 +232,11 @@ fn compiled_plugins_are_cached_and_a_damaged_entry_is_compiled_again() {
     check();
     assert_eq!(fs::metadata(entry).unwrap().modified().unwrap(), written);
 
-    let mut damaged = code.clone();
-    damaged[code.len() / 3] ^= 0xff;
-    fs::write(entry, damaged).unwrap();
-    check();
-    assert!(fs::read(entry).unwrap() == code);
+    let mut flipped = code.clone();
+    flipped[code.len() / 3] ^= 0xff;
+    for damaged in [&flipped[..], &code[..code.len() / 2], &[0; 4], &[]] {
+        fs::write(entry, damaged).unwrap();
+        check();
+        assert!(fs::read(entry).unwrap() == code);
+    }
 }

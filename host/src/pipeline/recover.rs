@@ -1,6 +1,7 @@
 //! Brings the tables into line with the checkpoint that has just been claimed.
 
 use anyhow::{Result, bail};
+use futures::future::join_all;
 
 use crate::checkpoint::Claim;
 use crate::delta::Table;
@@ -63,9 +64,11 @@ pub(super) async fn finish_last_commit(
 /// ones that the checkpoint knows.
 pub(super) async fn open_tables(plan: &Plan, claim: &Claim) -> Result<Vec<Table>> {
     let (record, writer) = (claim.record(), claim.record().state_id.to_string());
+    let folders = plan.tables.iter().map(|table| &table.target.folder);
+    let opening = folders.clone().map(|folder| Table::open(folder, None, Some(writer.clone())));
     let mut found = Vec::new();
-    for folder in plan.tables.iter().map(|table| &table.target.folder) {
-        let table = Table::open(folder, None, Some(writer.clone())).await?;
+    for (folder, table) in folders.zip(join_all(opening).await) {
+        let table = table?;
         let snapshot = table.as_ref().map(|table| &table.snapshot);
         let known = record.tables.get(&folder.location.seen_from(&plan.state.location));
         if known.is_some_and(|id| snapshot.is_none_or(|snapshot| snapshot.id() != id)) {
@@ -84,8 +87,10 @@ pub(super) async fn open_tables(plan: &Plan, claim: &Claim) -> Result<Vec<Table>
         found.push(table);
     }
     let mut tables: Vec<Table> = Vec::new();
-    for (planned, table) in plan.tables.iter().zip(found) {
-        let table = planned.target.prepare(&writer, table).await?;
+    let preparing =
+        plan.tables.iter().zip(found).map(|(it, table)| it.target.prepare(&writer, table));
+    for table in join_all(preparing).await {
+        let table = table?;
         // The second of them would find each epoch's `txn` there already, and write nothing.
         if let Some(twin) = tables.iter().find(|other| other.snapshot.id() == table.snapshot.id()) {
             let (first, second) = (&twin.folder.location, &table.folder.location);

@@ -1,8 +1,8 @@
 //! Compiled components, kept on disk so that a start takes milliseconds.
 
-use std::fs;
+use std::fs::{self, File};
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::io::Write;
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
@@ -75,13 +75,30 @@ fn deserialize(engine: &Engine, code: &[u8]) -> Result<Component> {
     Ok(unsafe { Component::deserialize(engine, code) }?)
 }
 
+/// The file is mapped, so only the code that runs is ever in this process's memory. Where it cannot
+/// be, as on a `noexec` mount, it is read.
+#[allow(unsafe_code)]
 fn load(engine: &Engine, path: &Path) -> Option<Component> {
-    let bytes = fs::read(path).ok()?;
-    let (code, checksum) = bytes.split_last_chunk()?;
-    if crc32fast::hash(code) != u32::from_le_bytes(*checksum) {
+    if !is_whole(path).ok()? {
         return None;
     }
-    deserialize(engine, code).ok()
+    // SAFETY: as in `deserialize`. A file here is replaced or removed, and never written to again.
+    let mapped = unsafe { Component::deserialize_file(engine, path) };
+    mapped.ok().or_else(|| deserialize(engine, &fs::read(path).ok()?).ok())
+}
+
+fn is_whole(path: &Path) -> io::Result<bool> {
+    let (file, mut stored) = (File::open(path)?, [0; size_of::<u32>()]);
+    let code_bytes = file.metadata()?.len().saturating_sub(stored.len() as u64);
+    let mut code = BufReader::with_capacity(64 << 10, (&file).take(code_bytes));
+    let mut checksum = crc32fast::Hasher::new();
+    while let piece @ [_, ..] = code.fill_buf()? {
+        checksum.update(piece);
+        let length = piece.len();
+        code.consume(length);
+    }
+    (&file).read_exact(&mut stored)?;
+    Ok(checksum.finalize() == u32::from_le_bytes(stored))
 }
 
 fn store(code: &[u8], folder: &Path, path: &Path) -> Result<()> {

@@ -67,7 +67,7 @@ impl Files {
         })
     }
 
-    /// The attributes that the first few files would send with their events.
+    /// The attributes that tell of the first few files' delimiters and headers.
     pub fn sample_attributes(&self) -> Vec<(String, Vec<(String, String)>)> {
         let sample = |name: String| {
             let file = Extent::whole(self.pattern.folder.join(&name));

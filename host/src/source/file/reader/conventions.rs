@@ -44,8 +44,9 @@ impl Conventions {
             records += 1;
             for field in record.iter().filter(|field| field.len() <= LONGEST_VALUE) {
                 let field = western::decode(field);
-                numbers.add(field.trim());
-                dates.add(field.trim());
+                let field = field.trim();
+                numbers.add(field);
+                dates.add(field);
             }
         }
         // Semicolons come from the countries that group digits with points.
@@ -82,13 +83,16 @@ struct Shown {
 
 impl DateEvidence {
     fn add(&mut self, field: &str) {
-        for (separator, shown) in DATE_SEPARATORS.into_iter().zip(&mut self.0) {
-            let Some((first, second, has_century)) = split_date(field, separator) else { continue };
-            // `25/01/13` may begin with its year.
-            shown.day_first |= first > 12 && has_century;
-            shown.month_first |= second > 12;
-            shown.needs_order |= !has_century || (first.max(second) <= 12 && first != second);
-        }
+        let kind_of = |byte| DATE_SEPARATORS.iter().position(|it| *it == char::from(byte));
+        let Some(kind) = field.bytes().take(3).find_map(kind_of) else { return };
+        let Some((first, second, has_century)) = split_date(field, DATE_SEPARATORS[kind]) else {
+            return;
+        };
+        let shown = &mut self.0[kind];
+        // `25/01/13` may begin with its year.
+        shown.day_first |= first > 12 && has_century;
+        shown.month_first |= second > 12;
+        shown.needs_order |= !has_century || (first.max(second) <= 12 && first != second);
     }
 
     fn is_in_doubt(&self) -> bool {
@@ -107,9 +111,6 @@ impl DateEvidence {
 
 /// The first two numbers of a date that ends in its year, and whether that has four digits.
 fn split_date(field: &str, separator: char) -> Option<(u8, u8, bool)> {
-    if !field.as_bytes().iter().take(3).any(|byte| char::from(*byte) == separator) {
-        return None;
-    }
     let (first, rest) = field.split_once(separator)?;
     let (second, rest) = rest.split_once(separator)?;
     let year = rest.split([' ', 'T', ',']).next()?;

@@ -1,20 +1,20 @@
 //! What kind of file this is. That is decided once, from its beginning, and kept in the checkpoint.
 
-use std::path::Path;
+use std::io;
 
 use anyhow::{Result, bail};
 use encoding_rs::{Encoding, UTF_8};
-use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use super::conventions::Conventions;
 use super::csv_dialect::Sample;
-use super::framing::{Frame, Framer, line_length, value_length};
+use super::framing::{Frame, Framer, line_length};
 use super::settings::Settings;
-use super::text::{self, Extent};
-use super::{HEAD_BYTES, western};
+use super::text::Extent;
+use super::{HEAD_BYTES, kind, western};
 use crate::manifest::Framing;
 
+const GZIP_MARK: &[u8] = b"\x1f\x8b";
 const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// Formats that are not text, by how they begin.
@@ -61,20 +61,32 @@ pub(super) struct Detected {
     pub notes: Vec<String>,
 }
 
+impl Detected {
+    /// Adds how a CSV file writes numbers and dates. That takes many rows, and the rest only a few.
+    pub(super) fn with_conventions(mut self, file: &Extent) -> io::Result<Self> {
+        let Self { layout, start, notes } = &mut self;
+        if layout.framing == Framing::Csv {
+            let rows = file.text(layout.gzip, layout.encoding(), *start)?;
+            layout.conventions = Conventions::detect(rows, layout.framer().delimiter, notes);
+        }
+        Ok(self)
+    }
+}
+
 impl Layout {
     /// `None` if there is not a whole event or header to go by.
     pub(super) fn detect(file: &Extent, settings: Settings) -> Result<Option<Detected>> {
         let head_as = |is_gzip, encoding| {
             let (mut text, mut head) = (file.text(is_gzip, encoding, 0)?, Vec::new());
             // Damage further on is reported when the reading gets there.
-            let ended = text::read_more(&mut text, &mut head, HEAD_BYTES);
+            let ended = text.read_more(&mut head, HEAD_BYTES);
             let ended =
                 ended.or_else(|error| if head.is_empty() { Err(error) } else { Ok(false) })?;
-            std::io::Result::Ok((head, ended && !settings.may_grow))
+            io::Result::Ok((head, ended && !settings.may_grow))
         };
         let mut notes = Vec::new();
-        let gzip = head_as(false, UTF_8)?.0.starts_with(b"\x1f\x8b");
-        let (raw, _) = head_as(gzip, UTF_8)?;
+        let gzip = file.bytes(0, GZIP_MARK.len() as u64)? == GZIP_MARK;
+        let (raw, is_all) = head_as(gzip, UTF_8)?;
         if let Some((_, kind)) = NOT_TEXT.iter().find(|(magic, _)| raw.starts_with(magic)) {
             bail!(
                 "this is {kind}; a file source reads Capture's Avro, and JSON, CSV or lines of \
@@ -84,7 +96,8 @@ impl Layout {
         let marked = Encoding::for_bom(&raw).map(|(encoding, _)| encoding);
         let known = marked.or(settings.encoding);
         let encoding = known.unwrap_or_else(|| crate::encoding::of_unicode(&raw));
-        let (head, is_all) = head_as(gzip, encoding)?;
+        let (head, is_all) =
+            if encoding == UTF_8 { (raw, is_all) } else { head_as(gzip, encoding)? };
         let mut start = if head.starts_with(UTF_8_MARK) { UTF_8_MARK.len() } else { 0 };
         for _ in 0..settings.skip_lines.unwrap_or(0) {
             let Some(line) = line_length(&head[start..]) else {
@@ -95,7 +108,7 @@ impl Layout {
             };
             start += line + if head[start + line..].starts_with(b"\r\n") { 2 } else { 1 };
         }
-        let detected = || framing(file.place.path(), &head[start..], is_all);
+        let detected = || kind::guess(file.place.path(), &head[start..], is_all);
         let framing = settings.framing.unwrap_or_else(detected);
         let mut layout = Self {
             gzip,
@@ -113,10 +126,7 @@ impl Layout {
         };
         match framing {
             Framing::Csv => {
-                start += layout.read_dialect(&head[start..], is_all, settings, &mut notes);
-                let (rows, delimiter) =
-                    (file.text(gzip, encoding, start as u64)?, layout.framer().delimiter);
-                layout.conventions = Conventions::detect(rows, delimiter, &mut notes);
+                start += layout.read_dialect(&head[start..], is_all, settings, &mut notes)
             }
             Framing::Json => {
                 let blank =
@@ -207,53 +217,4 @@ impl Layout {
         let attributes = attributes.into_iter().chain(self.conventions.attributes());
         attributes.filter_map(|(name, value)| Some((name.into(), value?))).collect()
     }
-}
-
-fn framing(path: &Path, head: &[u8], is_all: bool) -> Framing {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let extension =
-        name.trim_end_matches(".gz").rsplit_once('.').map_or("", |(_, extension)| extension);
-    let head = head.trim_ascii_start();
-    match (extension, head.first()) {
-        ("csv" | "tsv" | "tab" | "psv", _) => Framing::Csv,
-        (_, Some(b'{' | b'[')) if is_json_document(extension, head, is_all) => Framing::Json,
-        // Excel saves tab-separated text under this ending.
-        ("txt", _)
-            if !head.starts_with(b"{")
-                && Sample::take(head, is_all, None).is_table_with_names() =>
-        {
-            Framing::Csv
-        }
-        ("json" | "jsonl" | "ndjson" | "txt" | "log", _) | (_, Some(b'{' | b'[')) => Framing::Lines,
-        _ if Sample::take(head, is_all, None).is_table() => Framing::Csv,
-        _ => Framing::Lines,
-    }
-}
-
-/// Whether text that begins with a bracket is an array of events or a run of indented objects,
-/// and not JSON Lines or a log. In JSON Lines, the first line may be the broken one.
-fn is_json_document(extension: &str, head: &[u8], is_all: bool) -> bool {
-    let (first, rest) = head.split_at(line_length(head).unwrap_or(head.len()));
-    let first_is_whole = value_length(first).is_some();
-    let lines = rest
-        .split(|byte| matches!(byte, b'\n' | b'\r'))
-        .filter(|line| !line.trim_ascii().is_empty());
-    let mut lines = lines.peekable();
-    if first.starts_with(b"[") {
-        let holds_records =
-            matches!(head[1..].trim_ascii_start().first(), Some(b'{' | b'[' | b']'));
-        let is_one_of_many = first_is_whole && lines.peek().is_some();
-        return (holds_records || extension == "json") && !is_one_of_many;
-    }
-    // The inside of an array, pasted without its brackets.
-    if value_length(first).is_some_and(|length| first[length..].trim_ascii() == b",") {
-        return true;
-    }
-    let is_record = |line: &[u8]| line.starts_with(b"{") && value_length(line).is_some();
-    let is_sound = || {
-        let first_value = IgnoredAny::deserialize(&mut serde_json::Deserializer::from_slice(head));
-        first_value.map_or_else(|error| error.is_eof() && !is_all, |_| true)
-    };
-    (!first_is_whole && lines.peek().is_some() && is_sound())
-        || (first.trim_ascii_end() == b"{" && !lines.take(20).any(is_record))
 }

@@ -4,6 +4,7 @@ mod capture;
 mod conventions;
 mod csv_dialect;
 mod framing;
+mod kind;
 mod layout;
 mod number_marks;
 mod position;
@@ -53,7 +54,7 @@ impl FileReader {
         Self { name, file, position, settings, pass: Pass::NotBegun }
     }
 
-    /// The attributes that a file of text would send with its events.
+    /// The attributes that tell of a CSV file's delimiter and header.
     pub fn attributes(file: &Extent, settings: Settings) -> Option<Vec<(String, String)>> {
         Some(Layout::detect(file, settings).ok()??.layout.attributes())
     }
@@ -113,8 +114,9 @@ impl FileReader {
             Pass::Capture(Box::new(Capture::open(file.clone(), position)?))
         } else {
             if position.layout.is_none()
-                && let Some(Detected { layout, start, notes }) = Layout::detect(file, *settings)?
+                && let Some(detected) = Layout::detect(file, *settings)?
             {
+                let Detected { layout, start, notes } = detected.with_conventions(file)?;
                 notes.iter().for_each(|note| tracing::warn!("file {name:?}: {note}"));
                 (position.offset, position.layout) = (start, Some(layout));
             }

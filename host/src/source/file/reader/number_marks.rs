@@ -22,6 +22,7 @@ const KNOWN: [Marks; 7] = [
 ];
 
 /// What the numbers so far allow.
+#[derive(Debug, PartialEq)]
 pub(super) struct MarkEvidence {
     fitting: Vec<Marks>,
     first_marked: Option<String>,
@@ -37,15 +38,32 @@ impl Default for MarkEvidence {
 impl MarkEvidence {
     pub(super) fn add(&mut self, field: &str) {
         let number = without_sign(field);
-        if !number.starts_with(|it: char| it.is_ascii_digit()) {
+        if self.may_be_news(number) {
+            self.weigh(number);
+        }
+    }
+
+    /// Passes quickly over text, whole numbers, and decimals whose point is settled.
+    fn may_be_news(&self, number: &str) -> bool {
+        let whole = number.bytes().take_while(u8::is_ascii_digit).count();
+        match number.as_bytes().split_at(whole) {
+            ([], _) | (_, []) => false,
+            (_, [b'.', fraction @ ..]) if fraction.iter().all(u8::is_ascii_digit) => {
+                self.fitting.iter().any(|marks| marks.decimal != '.')
+            }
+            (_, [next, ..]) => !next.is_ascii_alphabetic() && !b"-/:".contains(next),
+        }
+    }
+
+    fn weigh(&mut self, number: &str) {
+        if !KNOWN.iter().any(|marks| marks.fit(number)) {
             return;
         }
-        let is_news = !self.fitting.iter().all(|marks| marks.fit(number));
-        if is_news && KNOWN.iter().any(|marks| marks.fit(number)) {
+        if !self.fitting.iter().all(|marks| marks.fit(number)) {
             self.fitting.retain(|marks| marks.fit(number));
             self.first_marked.get_or_insert_with(|| number.to_owned());
         }
-        self.has_comma = self.has_comma || (number.contains(',') && is_number(field));
+        self.has_comma |= number.contains(',');
     }
 
     /// A number that could still be read in two ways.
@@ -91,4 +109,27 @@ fn without_sign(field: &str) -> &str {
     field
         .trim_start_matches(|it| is_unit(it) || matches!(it, '-' | '+' | '\u{2212}'))
         .trim_end_matches(is_unit)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn what_is_passed_over_would_have_changed_nothing(
+            fields in prop::collection::vec("-?[0-2]{0,4}([.,' \u{a0}e:-][0-2]{0,3}){0,2}", 0..12),
+        ) {
+            let (mut quick, mut plain) = (MarkEvidence::default(), MarkEvidence::default());
+            for field in &fields {
+                quick.add(field);
+                plain.weigh(without_sign(field));
+                prop_assert_eq!(&quick, &plain);
+            }
+        }
+    }
 }

@@ -8,7 +8,7 @@ use super::MOST_EVENT_BYTES;
 use super::framing::{Frame, Framer, line_length};
 use super::layout::Layout;
 use super::position::FilePosition;
-use super::text::{self, Extent, Text};
+use super::text::{Extent, Text};
 use super::{totals, western};
 use crate::manifest::Framing;
 use crate::source::envelope::{Column, Event, EventsBuilder};
@@ -86,7 +86,7 @@ impl Stream {
 
     fn fill(&mut self, more: usize) -> io::Result<()> {
         if !self.has_ended && more > 0 {
-            self.has_ended = text::read_more(&mut self.text, &mut self.buffer, more)?;
+            self.has_ended = self.text.read_more(&mut self.buffer, more)?;
         }
         Ok(())
     }

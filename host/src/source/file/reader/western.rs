@@ -47,7 +47,8 @@ pub(super) fn convert(event: &[u8]) -> Option<Cow<'_, str>> {
 
 /// For looking at a value, and not for passing it on.
 pub(super) fn decode(text: &[u8]) -> Cow<'_, str> {
-    convert(text).unwrap_or_else(|| String::from_utf8_lossy(text))
+    let guess = |_| convert(text).unwrap_or_else(|| String::from_utf8_lossy(text));
+    str::from_utf8(text).map_or_else(guess, Cow::Borrowed)
 }
 
 /// Two Western letters, such as `ß“`, now and then spell a character of UTF-8.
