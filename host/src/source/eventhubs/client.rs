@@ -24,7 +24,7 @@ use parking_lot::Mutex;
 use time::OffsetDateTime;
 use url::Url;
 
-use super::event::Message;
+use super::event::Received;
 use super::fault::{Fault, Step, attempt};
 use super::isolate::isolated;
 use super::pace::Pace;
@@ -212,13 +212,14 @@ impl Client {
         })
     }
 
-    /// The partition's messages, with `None` for each that does not decode.
+    /// The partition's events, with `None` for each message that does not decode.
     pub async fn attach(
         &mut self,
         partition: &str,
         origin: Origin,
         prefetch_count: u32,
-    ) -> Result<impl Stream<Item = Result<Option<Message>, Fault>> + Unpin, Fault> {
+        wanted: &[bool],
+    ) -> Result<impl Stream<Item = Result<Option<Received>, Fault>> + Unpin, Fault> {
         let position = match origin {
             // "After the last one read", since a quiet partition refuses a number not yet given out.
             Origin::Sequence(next @ 1..) => EventPosition::from_sequence_number(next - 1, false),
@@ -237,7 +238,7 @@ impl Client {
         };
         let attach = self.inner.read_events_from_partition(partition, position, options);
         Ok(attempt(Step::AttachReader, attach).await?.map(|received| match received {
-            Ok(event) => Ok(Some(event.into_raw_amqp_message())),
+            Ok(event) => Ok(Received::new(event.into_raw_amqp_message(), wanted)),
             Err(error) if *error.kind() == ErrorKind::DataConversion => Ok(None),
             Err(error) => Err(Fault::of(&error, Step::Transfer)),
         }))

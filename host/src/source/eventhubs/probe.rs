@@ -7,7 +7,6 @@ use futures::StreamExt;
 use tokio::time::timeout;
 
 use super::client::{Connection, Origin, Subscription};
-use super::event::Received;
 use super::fault::{Fault, PATIENCE};
 
 /// The sequence number of the first event from `origin`, where there is known to be one. `None` if
@@ -23,7 +22,7 @@ pub async fn first_sequence(
     let work = async move || {
         let mut connection = Connection::open(&shared).await?;
         let mut client = connection.client();
-        let mut messages = client.attach(&partition, origin, 16).await?;
+        let mut messages = client.attach(&partition, origin, 16, &[]).await?;
         let mut undecodable = 0;
         loop {
             let patience = if undecodable > 0 { Duration::from_secs(1) } else { PATIENCE };
@@ -32,7 +31,7 @@ pub async fn first_sequence(
                 _ if undecodable > 0 => return Ok(None),
                 _ => return Err(Fault::Passing("the hub sent none of its events".to_owned())),
             };
-            match message.and_then(|message| Received::new(message, &[])) {
+            match message {
                 Some(event) if event.enqueued.is_some_and(|at| at < not_before) => undecodable = 0,
                 Some(event) => return Ok(Some(event.sequence - undecodable)),
                 None => undecodable += 1,

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::Assignment;
 use crate::manifest::OnDataLoss;
 use crate::source::eventhubs::client::Origin;
-use crate::source::eventhubs::event::{Message, Received};
+use crate::source::eventhubs::event::Received;
 use crate::source::eventhubs::fault::Fault;
 use crate::source::eventhubs::numbering::Numbering;
 use crate::source::eventhubs::position::{Head, HubPosition};
@@ -50,8 +50,8 @@ impl<'a> Admission<'a> {
     }
 
     /// `None` is a message that did not decode.
-    pub async fn receive(&mut self, message: Option<Message>) -> Result<(), Fault> {
-        let Some(event) = message.and_then(|it| Received::new(it, &self.assignment.wanted)) else {
+    pub async fn receive(&mut self, message: Option<Received>) -> Result<(), Fault> {
+        let Some(event) = message else {
             self.spare_credit = self.spare_credit.saturating_sub(1);
             let placed = self.numbering.undecodable();
             return self.admit_undecodable(placed).await;

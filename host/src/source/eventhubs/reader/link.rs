@@ -14,7 +14,7 @@ use tokio::time::{Instant, sleep, timeout};
 use super::Assignment;
 use super::admission::Admission;
 use crate::source::eventhubs::client::{Client, Connection, Origin};
-use crate::source::eventhubs::event::Message;
+use crate::source::eventhubs::event::Received;
 use crate::source::eventhubs::fault::{Fault, PATIENCE};
 use crate::source::eventhubs::position::Head;
 use crate::source::eventhubs::queue::{Outlook, Queue};
@@ -25,7 +25,8 @@ const QUIET: Duration = Duration::from_secs(1);
 /// How long an event waits for others to share its batch. A batch costs as much as dozens of events.
 const LINGER: Duration = Duration::from_millis(15);
 
-type Next = Option<Result<Option<Message>, Fault>>;
+/// `None` is a message that did not decode.
+type Delivery = Result<Option<Received>, Fault>;
 
 /// Returns `Ok` when the partition is finished, or when the link should simply be made anew.
 pub async fn follow(assignment: &Assignment) -> Result<(), Fault> {
@@ -37,7 +38,7 @@ pub async fn follow(assignment: &Assignment) -> Result<(), Fault> {
 
     let origin = position.next.map_or(Origin::Oldest, Origin::Sequence);
     let prefetch = assignment.prefetch.lock().count();
-    let mut messages = consumer.attach(partition, origin, prefetch).await?;
+    let mut messages = consumer.attach(partition, origin, prefetch, &assignment.wanted).await?;
     let news = Notify::new();
     let mut heads = pin!(heads(management, assignment, &news));
     let mut admission = Admission::new(assignment, prefetch);
@@ -77,8 +78,8 @@ pub async fn follow(assignment: &Assignment) -> Result<(), Fault> {
 
 /// Takes messages until they make a batch, or the first has waited long enough.
 async fn gather(
-    mut next: Next,
-    messages: &mut (impl Stream<Item = Result<Option<Message>, Fault>> + Unpin),
+    mut next: Option<Delivery>,
+    messages: &mut (impl Stream<Item = Delivery> + Unpin),
     admission: &mut Admission<'_>,
     queue: &Queue,
 ) -> Result<(), Fault> {
