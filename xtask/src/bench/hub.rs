@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
-use super::measure::{Cost, median};
+use super::measure::{Cost, median, ratios};
 use super::rig::Rig;
 use super::served::{Daemon, LocalHub};
 use crate::shell;
@@ -74,10 +74,11 @@ pub fn throughput(rig: &Rig<'_>, bare_receiver: &Path) -> Result<()> {
         script.args(["rides", &EVENTS_FOR_PYTHON.to_string()]).envs(hub.variables.clone());
         python.push(shell::read(&mut script)?.parse()?);
     }
+    let (of_bare, of_python) = (ratios(&own, &bare, 1.0), ratios(&own, &python, 1.0));
     let [own, bare, python] = [own, bare, python].map(|mut rates| median(&mut rates));
     println!("the local hub, in rides a second: {own:.0} read, parsed and written");
-    println!("  a bare azeventhubs loop: {bare:.0}; Weir has {:.0}% of that", 100.0 * own / bare);
-    println!("  Microsoft's Python SDK: {python:.0}; Weir has {:.1} times that", own / python);
+    println!("  a bare azeventhubs loop: {bare:.0}; Weir has {of_bare} times that");
+    println!("  Microsoft's Python SDK: {python:.0}; Weir has {of_python} times that");
     Ok(())
 }
 

@@ -151,3 +151,11 @@ impl fmt::Display for Cost {
         write!(out, "{seconds:6.2} s, {processor:6.2} s of processor, {mebibytes:5.0} MiB")
     }
 }
+
+/// The median and quartiles of the ratios within each try, which a drift in the machine's speed
+/// moves less than it does a ratio of medians.
+pub fn ratios(above: &[f64], below: &[f64], scale: f64) -> String {
+    let mut ratios: Vec<f64> = above.iter().zip(below).map(|(a, b)| scale * a / b).collect();
+    let (middle, quarter) = (median(&mut ratios), ratios.len() / 4);
+    format!("{middle:.2} ({:.2} to {:.2})", ratios[quarter], ratios[ratios.len() - 1 - quarter])
+}

@@ -5,7 +5,7 @@ use std::net::TcpListener;
 use anyhow::{Context, Result};
 
 use super::inputs::RIDES;
-use super::measure::{Cost, median};
+use super::measure::{Cost, median, ratios};
 use super::rig::Rig;
 
 /// The kinds of run take turns, so that a machine whose speed drifts is fair to all.
@@ -42,16 +42,18 @@ pub fn run(rig: &Rig<'_>) -> Result<()> {
             .zip([one, two, apart, cluster])
             .for_each(|(all, it)| all.push(it.seconds));
     }
-    let [one, two, apart, cluster] = seconds.map(|mut seconds| median(&mut seconds));
-    println!("taxi on one worker: {one:.2} s");
-    println!("  on two: {two:.2} s, which is {:.2} times as fast", one / two);
+    let [one, two, apart, cluster] = &seconds;
+    let time = |seconds: &[f64]| median(&mut seconds.to_vec());
+    println!("taxi on one worker: {:.2} s", time(one));
+    println!("  on two: {:.2} s, which is {} times as fast", time(two), ratios(one, two, 1.0));
     println!(
-        "  the machine itself: two unrelated runs at once get {:.2} times as much done",
-        2.0 * one / apart
+        "  the machine itself: two unrelated runs at once get {} times as much done",
+        ratios(one, apart, 2.0)
     );
     println!(
-        "  on two nodes of one worker: {cluster:.2} s, {:.0}% longer than on two workers, with {:.0} bytes exchanged an event",
-        100.0 * (cluster / two - 1.0),
+        "  on two nodes of one worker: {:.2} s, {} times as long as on two workers, with {:.0} bytes exchanged an event",
+        time(cluster),
+        ratios(cluster, two, 1.0),
         bytes / (2 * RIDES) as f64
     );
     Ok(())
