@@ -1,4 +1,4 @@
-//! Memory does not follow the size of a backlog.
+//! Neither memory nor the time between commits follows the size of a backlog.
 
 use std::fmt::Write;
 use std::time::Duration;
@@ -66,4 +66,14 @@ config = {{ format = 'csv', columns = {{ at = {{ type = 'timestamp', format = 'e
     std::fs::remove_dir_all(project.path("out")).unwrap();
     project.edit(", lateness = '0s'", "");
     project.try_run(&["--workers", "2"]).failed(1, &["stage \"pair\"", "`limits.memory` of 48MiB"]);
+}
+
+/// The files are small enough to be read in one round.
+#[test]
+fn a_slow_stage_does_not_put_off_commits_until_its_backlog_is_done() {
+    let project = crate::sandbox::project("trespasser", "", &["sleep 150 1"]);
+    project.edit("[source.in]", "trigger = '20ms'\n[source.in]");
+    (0..5).for_each(|file| project.write(&format!("in/{file}.txt"), "sleep 150 1"));
+    project.run(&["--workers", "1"]).said(&["6 rows written"]);
+    assert!(project.log("done").actions("txn").len() > 2);
 }

@@ -14,6 +14,7 @@ mod dozing;
 mod entra;
 mod event_hubs;
 mod examples;
+mod exchange;
 mod fencing;
 mod files;
 mod http;

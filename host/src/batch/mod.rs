@@ -1,18 +1,27 @@
 //! Rows in memory: Arrow columns, and what travels beside them.
 
+mod gather;
 mod key;
+mod narrow;
 pub mod render;
 mod rows;
+#[cfg(test)]
+mod samples;
 mod schema;
+mod slices;
+mod wire;
 
 use anyhow::Result;
 use deltalake::arrow::array::{Array, ArrayRef, BooleanArray, UInt32Array};
 use deltalake::arrow::buffer::BooleanBuffer;
 use deltalake::arrow::compute::take;
 
-pub use key::{KEY_GROUPS, Slices, encode_keys, worker_of};
+pub use gather::{Picked, gather};
+pub use key::{KEY_GROUPS, encode_keys, worker_of};
 pub use rows::{Origin, Origins, Rows};
 pub use schema::{DataType, Field, Schema, UTC};
+pub use slices::Slices;
+pub use wire::Packed;
 
 /// The timestamps of years 1 to 9999, which every reader of our tables can hold.
 pub const TIMESTAMPS: std::ops::RangeInclusive<i64> =

@@ -3,10 +3,8 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use deltalake::arrow::array::{AsArray, RecordBatch, UInt32Array};
-use deltalake::arrow::ipc::reader::StreamReader;
-use deltalake::arrow::ipc::writer::StreamWriter;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use deltalake::arrow::array::UInt32Array;
+use serde::{Deserialize, Serialize};
 
 use super::Batch;
 
@@ -18,7 +16,7 @@ pub struct Origin {
 }
 
 /// Where each row of a batch came from.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Origins {
     pub sources: Vec<u32>,
     pub partitions: Vec<u32>,
@@ -60,7 +58,7 @@ fn pick<T: Copy>(values: &[T], rows: &[u32]) -> Vec<T> {
 }
 
 /// What flows between stages. Cloning copies no values.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Rows {
     pub batch: Batch,
     /// Set from the stage that declares event time onwards.
@@ -79,50 +77,10 @@ impl Rows {
         let times = self.times.as_ref().map(|times| Arc::new(pick(times, parents)));
         Self { batch, times, origins: Arc::new(self.origins.take(parents)) }
     }
-}
 
-/// Between processes a batch is an Arrow stream whose last column is its deletes. Between threads
-/// timely moves it as it is.
-impl Serialize for Batch {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let encode = || -> Result<Vec<u8>> {
-            let columns = self.columns.iter().cloned().chain([Arc::new(self.delete_flags()) as _]);
-            let batch = RecordBatch::try_from_iter(columns.map(|column| ("", column)))?;
-            let mut writer = StreamWriter::try_new(Vec::new(), &batch.schema())?;
-            writer.write(&batch)?;
-            Ok(writer.into_inner()?)
-        };
-        serializer.serialize_bytes(&encode().map_err(serde::ser::Error::custom)?)
-    }
-}
-
-impl<'de> Deserialize<'de> for Batch {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let bytes = bytes::Bytes::deserialize(deserializer)?;
-        let decode = || {
-            let batch = StreamReader::try_new(&bytes[..], None).ok()?.next()?.ok()?;
-            let (deletes, columns) = batch.columns().split_last()?;
-            let deletes = Some(deletes.as_boolean_opt()?.values().clone());
-            let deletes = deletes.filter(|deletes| deletes.count_set_bits() > 0);
-            Some(Self { rows: batch.num_rows(), columns: columns.to_vec(), deletes })
-        };
-        decode().ok_or_else(|| serde::de::Error::custom("not an Arrow stream"))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use deltalake::arrow::array::{NullArray, StringArray};
-
-    use super::*;
-
-    #[test]
-    fn a_batch_survives_the_wire() {
-        let texts = Arc::new(StringArray::from(vec![Some("a"), None]));
-        let mut sent = Batch::new(2, vec![texts, Arc::new(NullArray::new(2))]);
-        sent.deletes = Some([false, true].into_iter().collect());
-        let received: Batch = bincode::deserialize(&bincode::serialize(&sent).unwrap()).unwrap();
-        assert_eq!((received.rows, received.columns), (sent.rows, sent.columns));
-        assert_eq!(received.deletes, sent.deletes);
+    /// The memory that they keep alive.
+    pub fn bytes(&self) -> usize {
+        const TIME_AND_ORIGIN_BYTES: usize = 28;
+        self.batch.bytes() + self.batch.rows * TIME_AND_ORIGIN_BYTES
     }
 }

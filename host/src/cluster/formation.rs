@@ -12,7 +12,7 @@ use futures::future::{join_all, select_all, try_join_all};
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpStream;
 use tokio::task::JoinSet;
-use tokio::time::{sleep, timeout};
+use tokio::time::{sleep, sleep_until, timeout};
 use uuid::Uuid;
 
 use super::handshake::Stream;
@@ -20,6 +20,8 @@ use super::link::SILENCE;
 use super::{Cluster, Link, Pipe};
 use crate::error::describe;
 
+/// Nodes that start together are ready within moments of each other, so the first pauses are short.
+const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const DIAL_EVERY: Duration = Duration::from_millis(200);
 const REMIND_EVERY: Duration = Duration::from_secs(30);
 const FIRST_REMINDER: Duration = Duration::from_secs(1);
@@ -91,8 +93,7 @@ impl Cluster {
         let mut met: BTreeMap<usize, (Hello, Link)> = BTreeMap::new();
         let (mut dialling, mut problems) = (HashSet::new(), HashSet::new());
         let mut reminder = Instant::now() + FIRST_REMINDER;
-        let mut ticks = tokio::time::interval(DIAL_EVERY);
-        ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        let (mut next_dial, mut pause) = (Instant::now(), FIRST_PAUSE);
         while met.len() + 1 < self.peers.len() {
             let (this, own) = (self.clone(), own.clone());
             tokio::select! {
@@ -116,7 +117,8 @@ impl Cluster {
                         }
                     }
                 }
-                _ = ticks.tick() => {
+                () = sleep_until(next_dial.into()) => {
+                    (next_dial, pause) = (Instant::now() + pause, DIAL_EVERY.min(pause * 3 / 2));
                     met.retain(|_, (_, link)| !link.closed.is_cancelled());
                     let missing = (0..self.peers.len()).filter(|it| *it != self.node && !met.contains_key(it));
                     for node in missing.clone().filter(|it| *it < self.node && dialling.insert(Some(*it))) {

@@ -20,7 +20,7 @@ use tokio_rustls::rustls::crypto::{self, WebPkiSupportedAlgorithms};
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivatePkcs8KeyDer, ServerName, UnixTime};
 use tokio_rustls::rustls::version::TLS13;
 use tokio_rustls::rustls::{
-    ClientConfig, DigitallySignedStruct, Error, ServerConfig, SignatureScheme,
+    CipherSuite, ClientConfig, DigitallySignedStruct, Error, ServerConfig, SignatureScheme,
 };
 use tokio_rustls::{TlsAcceptor, TlsConnector, TlsStream};
 
@@ -46,7 +46,12 @@ impl Credentials {
     pub(super) fn new(secret: Secret) -> Result<Self> {
         // Two providers are compiled in, so rustls has no default.
         #[allow(deprecated, reason = "the other provider is built with little optimisation")]
-        let provider = Arc::new(crypto::ring::default_provider());
+        let mut provider = crypto::ring::default_provider();
+        // The fastest of TLS 1.3's ciphers goes first.
+        provider
+            .cipher_suites
+            .sort_by_key(|it| it.suite() != CipherSuite::TLS13_AES_128_GCM_SHA256);
+        let provider = Arc::new(provider);
         let made = rcgen::generate_simple_self_signed([SERVER_NAME.to_owned()])?;
         let key = PrivatePkcs8KeyDer::from(made.signing_key.serialize_der());
         let mut server = ServerConfig::builder_with_provider(provider.clone())

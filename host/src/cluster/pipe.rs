@@ -15,7 +15,8 @@ use tokio::sync::mpsc;
 
 use super::link::{Frame, Kind};
 
-const FRAME_BYTES: usize = 256 << 10;
+/// Most messages fit in one frame, and then need no joining.
+const FRAME_BYTES: usize = 768 << 10;
 
 /// What timely sends last.
 const GOODBYE: MessageHeader =

@@ -6,7 +6,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-const MOST_BYTES_AHEAD: usize = 4 << 20;
+/// A worker learns of the pace some rounds late, and with less than this it would wait for that.
+const MOST_BYTES_AHEAD: usize = 16 << 20;
 
 #[derive(Default)]
 pub(super) struct Alignment {

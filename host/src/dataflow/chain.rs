@@ -9,14 +9,15 @@ use anyhow::{Context, Result};
 use chrono::Utc;
 use deltalake::arrow::array::UInt32Array;
 
+use super::exchange;
 use super::gate::Gate;
 use super::job::Job;
-use super::message::{Body, Message, Operator};
+use super::message::Message;
 use super::outputs::Rejected;
 use super::transform::{Outcome, Transformer};
-use crate::batch::{Rows, encode_keys, worker_of};
+use crate::batch::Rows;
 use crate::capability::tables;
-use crate::plan::{Edge, KeyedPlan, Node, Role, Section, StagePlan};
+use crate::plan::{Edge, Node, Role, Section, StagePlan};
 use crate::sandbox::Transformed;
 use crate::sink::dead_letters::Kind;
 use crate::source::Events;
@@ -100,7 +101,7 @@ impl Chain {
                     let reads_source = is_source || (stage_read_source && node.name == giver.name);
                     self.gate(edge.node, *clock, *column, rows, reads_source, push)?;
                 }
-                Role::Keyed(_, keyed) => self.exchange(from, edge, keyed, rows, push)?,
+                Role::Keyed(_, keyed) => exchange::send(&job, edge, keyed, rows, push.outbox)?,
                 Role::Table(table) => job.outputs.write(push.epoch, *table, node, rows)?,
                 Role::Cassandra(sink) => {
                     job.outputs.write_to_cassandra(push.epoch, *sink, node, rows)?
@@ -205,40 +206,6 @@ impl Chain {
         }
         passed.times = Some(Arc::new(times));
         self.emit(node, &passed, push)
-    }
-
-    /// Addresses each row to the worker that owns its key.
-    fn exchange(
-        &self,
-        from: usize,
-        edge: Edge,
-        keyed: &KeyedPlan,
-        rows: &Rows,
-        push: &mut Push<'_>,
-    ) -> Result<()> {
-        let (workers, key) = (self.job.workers, &keyed.key[edge.port]);
-        let keys = encode_keys(&rows.batch, &self.job.plan.nodes[from].schema, key);
-        let memory = &self.job.plan.manifest.scope().budget.memory;
-        let mut send = |worker, rows, keys| {
-            let body = match self.job.team.is_local(worker) {
-                true => Body::rows(edge.port, rows, keys, memory)?,
-                false => Body::packed(edge.port, &rows)?,
-            };
-            push.outbox.push(body.to(worker, Operator::Keyed(edge.node)));
-            anyhow::Ok(())
-        };
-        if workers == 1 || key.is_empty() {
-            return send(worker_of(&[], workers), rows.clone(), keys);
-        }
-        let mut shares = vec![Vec::new(); workers];
-        for (key, row) in keys.iter().zip(0..) {
-            shares[worker_of(key, workers)].push(row);
-        }
-        for (worker, share) in shares.into_iter().enumerate().filter(|(_, it)| !it.is_empty()) {
-            let keys = keys.take(if self.job.team.is_local(worker) { &share } else { &[] });
-            send(worker, rows.take(&UInt32Array::from(share))?, keys)?;
-        }
-        Ok(())
     }
 }
 

@@ -26,7 +26,7 @@ impl Conductor {
     pub(super) fn new(job: Arc<Job>, worker: usize) -> Self {
         Self {
             worker,
-            reports: vec![None; job.workers],
+            reports: vec![None; job.team.workers()],
             watermarks: job.first_watermarks.iter().copied().map(Watermark::new).collect(),
             paces: vec![Standing::UNKNOWN.pace; job.first_watermarks.len()],
             latest_round: 0,

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::task::Waker;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 
@@ -23,9 +23,11 @@ use crate::doze;
 use crate::sink::dead_letters::{DeadLetter, Kind};
 use crate::source::{Events, Read, Unreadable};
 
-/// A round reads about this much, or has this many batches.
-const ROUND_BYTES: usize = 2 << 20;
+/// A round reads about this much, has this many batches, or lasts this long. An epoch can end only
+/// between rounds.
+const ROUND_BYTES: usize = 4 << 20;
 const ROUND_READS: usize = 256;
+const ROUND_TIME: Duration = Duration::from_millis(100);
 
 /// What the feed needs to know of the other workers.
 pub(super) trait Peers {
@@ -100,9 +102,10 @@ impl Feed {
             let (queue, bound) = self.place(lane);
             queues[queue].push(Reverse((bound, lane.turn, index)));
         }
-        let (mut bytes, mut reads) = (0, 0);
+        let (mut bytes, mut reads, began) = (0, 0, Instant::now());
         while bytes < ROUND_BYTES
             && reads < ROUND_READS
+            && (reads == 0 || began.elapsed() < ROUND_TIME)
             && queues.iter().any(|queue| !queue.is_empty())
         {
             for (place, queue) in queues.iter_mut().enumerate() {

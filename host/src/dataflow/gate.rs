@@ -106,3 +106,41 @@ impl Gate<'_> {
         Ok(time)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use deltalake::arrow::array::TimestampMicrosecondArray;
+    use proptest::prelude::*;
+    use serde_json::json;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn a_batch_is_judged_as_its_rows_are_one_by_one(
+            seconds in prop::collection::vec((0..20i64, 5..20i64), 0..30),
+            lateness in prop::option::of("[0-9]s"),
+            watermark in 0..8i64,
+        ) {
+            let rules = json!({ "column": "at", "lateness": lateness, "max_ahead": "3s" });
+            let rules: EventTime = serde_json::from_value(rules).unwrap();
+            let (times, enqueued): (Vec<i64>, Vec<i64>) =
+                seconds.iter().map(|(time, enqueued)| (time * 1_000_000, enqueued * 1_000_000)).unzip();
+            let (watermark, mut newest) = (watermark * 1_000_000, [NO_TIME; 2]);
+            let [mut whole, mut single] =
+                newest.each_mut().map(|newest| Gate { rules: &rules, watermark, newest });
+            let (mut passed, mut faults) = (Vec::new(), Vec::new());
+            for (row, time) in times.iter().enumerate() {
+                match single.judge_one(*time, || enqueued[row]) {
+                    Ok(time) => passed.push(time),
+                    Err((kind, reason)) => faults.push((row, kind, reason)),
+                }
+            }
+            let judged = whole.judge(&TimestampMicrosecondArray::from(times), |row| enqueued[row]);
+            prop_assert!(judged == (passed, faults));
+            prop_assert_eq!(newest[0], newest[1]);
+        }
+    }
+}

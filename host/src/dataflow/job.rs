@@ -46,8 +46,6 @@ pub struct Job {
     pub plan: Arc<Plan>,
     pub outputs: Outputs,
     pub team: Team,
-    /// Over all nodes.
-    pub(super) workers: usize,
     pub(super) until: Until,
     pub(super) quota: Option<Quota>,
     pub(super) first_epoch: u64,
@@ -105,7 +103,6 @@ impl Job {
             plan,
             outputs,
             team,
-            workers: team.workers(),
             until,
             first_epoch: start.epoch + 1,
             first_watermarks: start.watermarks,

@@ -10,22 +10,19 @@ use std::time::Instant;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::chain::{Chain, Push, write_tables};
+use super::exchange::{self, Call, Share};
 use super::job::Job;
 use super::message::{Body, Ending, LEADER, Message, Operator};
 use super::outputs::Rejected;
 use super::round::{self, Round};
+use super::state::{self, MOST_PAGES};
 use super::watermark::NO_TIME;
-use crate::batch::{Rows, Slices, encode_keys, render, worker_of};
-use crate::checkpoint::{StateFiles, encode_entry};
-use crate::plan::{KeyedPlan, Node, Role, StagePlan};
-use crate::sandbox::{Emitted, Entry, KeyedInstance};
+use crate::batch::{render, worker_of};
+use crate::checkpoint::StateFiles;
+use crate::plan::{Edge, KeyedPlan, Node, Role, StagePlan};
+use crate::sandbox::{Emitted, KeyedInstance};
 use crate::sink::dead_letters::Kind;
 use crate::terminal::counted;
-
-const RESTORE_PAGE_BYTES: usize = 1 << 20;
-
-/// Of one snapshot, or of empty pages in a row. Only a plugin that never finishes gets this far.
-const MOST_PAGES: usize = 1 << 20;
 
 const DRAINED: i64 = i64::MAX;
 
@@ -67,12 +64,14 @@ impl KeyedOperator {
         let (stage, keyed) = plans_of(&job.plan.nodes[node])?;
         let mut instance = KeyedInstance::open(&stage.launch)?;
         stage.check_same(&instance.opened)?;
-        if let Some(state) = state {
-            let entries = state.newest(|key| worker_of(key, job.workers) == worker)?;
-            restore(&mut instance, entries).context("cannot restore its state")?;
+        if let Some(files) = state {
+            state::restore(&mut instance, files, owned_by(job, worker))
+                .context("cannot restore its state")?;
         }
-        let instances =
-            keyed.after.iter().flat_map(|stage| (0..job.workers).map(|worker| (*stage, worker)));
+        let instances = keyed
+            .after
+            .iter()
+            .flat_map(|stage| (0..job.team.workers()).map(|worker| (*stage, worker)));
         Ok(Self {
             job: job.clone(),
             chain: chain.clone(),
@@ -102,17 +101,12 @@ impl KeyedOperator {
             outbox: Vec::new(),
             outbox_bytes: 0,
         };
-        let mut ending = None;
+        let (mut shares, mut ending) = (Vec::new(), None);
         for message in messages {
             match message.body {
-                Body::Rows { port, rows, keys, .. } => {
-                    self.process(&mut step, port, &rows, &keys)?
-                }
+                Body::Share(share) => shares.push(share),
                 Body::Packed { port, rows } => {
-                    let rows: Rows = bincode::deserialize(&rows)?;
-                    let schema = &stage.launch.setup.inputs[port].schema;
-                    let keys = encode_keys(&rows.batch, schema, &keyed.key[port]);
-                    self.process(&mut step, port, &rows, &keys)?
+                    shares.push(Share::unpack(&job, Edge { node: self.node, port }, keyed, *rows)?)
                 }
                 Body::Mark { stage, worker, watermark } => {
                     _ = self.marks.insert((stage, worker), watermark)
@@ -125,6 +119,7 @@ impl KeyedOperator {
                 _ => {}
             }
         }
+        exchange::calls(shares).try_for_each(|call| self.process(&mut step, &call))?;
         let watermark = match ending {
             Some(Ending::Drain) => DRAINED,
             _ => self.marks.values().copied().fold(self.domain_watermark, i64::min),
@@ -136,7 +131,10 @@ impl KeyedOperator {
             self.pass_on(&mut step, own.min(watermark));
         }
         if ending.is_some() {
-            let bytes = (step.node.metrics.busy.time(|| self.snapshot(&step)))
+            let (memory, owns) = (stage.launch.limits.memory, owned_by(&job, self.worker));
+            let store = |page: &[u8]| job.outputs.add_snapshot(step.epoch, self.node, page);
+            let snapshot = || state::snapshot(&mut self.instance, memory, owns, store);
+            let bytes = (step.node.metrics.busy.time(snapshot))
                 .with_context(|| format!("{}, in a snapshot", self.place()))?;
             if bytes > 0 {
                 let micros = began.elapsed().as_micros();
@@ -148,22 +146,18 @@ impl KeyedOperator {
                 Body::Emitted { domain, latest: self.latest_emitted }.to(LEADER, Operator::Gather),
             );
         }
-        Ok(step.outbox)
+        exchange::pack(&job, step.outbox)
     }
 
     fn place(&self) -> String {
         format!("stage {:?}", self.job.plan.nodes[self.node].name)
     }
 
-    fn process(
-        &mut self,
-        step: &mut Step<'_>,
-        port: usize,
-        rows: &Rows,
-        keys: &Slices,
-    ) -> Result<()> {
+    fn process(&mut self, step: &mut Step<'_>, call: &Call) -> Result<()> {
+        let (port, busy) = (call.port, &step.node.metrics.busy);
         let input = &step.stage.launch.setup.inputs[port];
-        let page = step.node.metrics.busy.time(|| self.instance.process(port, rows, keys));
+        let (rows, keys) = (call.rows(&step.stage.opened.reads[port])?, call.keys());
+        let page = busy.time(|| self.instance.process(port, &rows, &keys));
         let mut page = page.with_context(|| {
             let from =
                 self.job.outputs.names_of(rows.origins.partition(0)).map(|(source, partition)| {
@@ -181,10 +175,13 @@ impl KeyedOperator {
             )
         })?;
         step.node.metrics.accepted.add(rows.batch.rows - page.refusals.len());
-        let rejected = Rejected { by: step.node, rows, schema: &input.schema, events: None };
-        let faults =
-            page.refusals.drain(..).map(|refusal| (refusal.row, Kind::Malformed, refusal.reason));
-        self.job.outputs.reject(step.epoch, &rejected, faults)?;
+        if !page.refusals.is_empty() {
+            // A dead letter has every column, and not only those that the plugin reads.
+            let rows = &call.full_rows()?;
+            let rejected = Rejected { by: step.node, rows, schema: &input.schema, events: None };
+            let faults = page.refusals.drain(..).map(|it| (it.row, Kind::Malformed, it.reason));
+            self.job.outputs.reject(step.epoch, &rejected, faults)?;
+        }
         if self.emit(step, page)? {
             self.advance(step, false)?;
         }
@@ -256,34 +253,8 @@ impl KeyedOperator {
         for (next, ..) in self.job.plan.keyed().filter(|(.., next)| next.after.contains(&self.node))
         {
             let mark = Body::Mark { stage: self.node, worker: self.worker, watermark };
-            step.outbox.extend(mark.broadcast(self.job.workers, Operator::Keyed(next)));
+            step.outbox.extend(mark.broadcast(self.job.team.workers(), Operator::Keyed(next)));
         }
-    }
-
-    /// Gives its size.
-    fn snapshot(&mut self, step: &Step<'_>) -> Result<usize> {
-        let (mut page, mut total_bytes) = (Vec::new(), 0);
-        for _ in 0..MOST_PAGES {
-            // An entry under another worker's key would be restored beside that worker's own.
-            let mut all_are_own = true;
-            let more = self.instance.snapshot(|entry| {
-                all_are_own &= worker_of(entry.key, self.job.workers) == self.worker;
-                encode_entry(entry, &mut page);
-            })?;
-            ensure!(all_are_own, "the plugin keeps state under a key that it was not given");
-            total_bytes += page.len();
-            let most = step.stage.launch.limits.memory;
-            ensure!(
-                total_bytes / 2 <= most.0,
-                "the snapshot is over twice the stage's `limits.memory` of {most}"
-            );
-            self.job.outputs.add_snapshot(step.epoch, self.node, &page)?;
-            page.clear();
-            if !more {
-                return Ok(total_bytes);
-            }
-        }
-        bail!("the plugin gave {MOST_PAGES} pages, and says that it has more")
     }
 }
 
@@ -294,18 +265,6 @@ fn plans_of(node: &Node) -> Result<(&StagePlan, &KeyedPlan)> {
     }
 }
 
-fn restore<'a>(
-    instance: &mut KeyedInstance,
-    entries: impl Iterator<Item = Entry<'a>>,
-) -> Result<()> {
-    let mut entries = entries.filter(|entry| entry.value.is_some()).peekable();
-    while entries.peek().is_some() {
-        let (mut page, mut bytes) = (Vec::new(), 0);
-        while let Some(entry) = entries.next_if(|_| bytes < RESTORE_PAGE_BYTES) {
-            bytes += size_of::<i64>() + entry.key.len() + entry.value.map_or(0, <[u8]>::len);
-            page.push(entry);
-        }
-        instance.restore(&page)?;
-    }
-    Ok(())
+fn owned_by(job: &Job, worker: usize) -> impl Fn(&[u8]) -> bool {
+    move |key| worker_of(key, job.team.workers()) == worker
 }

@@ -6,7 +6,8 @@ use super::conductor::Conductor;
 use super::job::{Job, Until};
 use super::message::Ending;
 
-/// The longer a pipeline is silent, the longer its epochs. It still ends an epoch this often, for upkeep and to learn that it is fenced.
+/// The longer a pipeline is silent, the longer its epochs. It still ends an epoch this often, for
+/// upkeep and to learn that it is fenced.
 const DOZING_EPOCH: Duration = Duration::from_secs(30);
 
 pub(super) struct Leader {

@@ -1,13 +1,10 @@
 //! What workers send each other.
 
-use std::sync::Arc;
-
-use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+use super::exchange::Share;
 use super::watermark::Standing;
-use crate::batch::{Origin, Rows, Slices};
-use crate::budget::{Held, OverBudget, Pool};
+use crate::batch::{Origin, Packed};
 use crate::source::Position;
 
 /// The worker that ends epochs and gathers their results.
@@ -20,7 +17,7 @@ pub(super) struct Message {
     pub body: Body,
 }
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum Operator {
     Conductor,
     /// By its node.
@@ -34,22 +31,17 @@ pub(super) enum Body {
     Report(Report),
     /// From a conductor to the operators of its own worker.
     Tick(Tick),
-    Rows {
-        port: usize,
-        rows: Rows,
-        keys: Arc<Slices>,
-        /// Their part of the tenant's memory, while they are queued.
-        #[serde(skip)]
-        _held: Option<Arc<Held>>,
-    },
-    /// For a worker of another node. Timely would encode the rows twice, once for their size alone.
-    Packed { port: usize, rows: Bytes },
+    /// Rows for another node. Left to timely, they would be encoded twice, once for their size alone.
+    Packed { port: usize, rows: Box<Packed> },
     /// One instance of a keyed stage passes on its own watermark.
     Mark { stage: usize, worker: usize, watermark: i64 },
     /// For the gather: the lanes that moved in the epoch.
     Progress(Vec<LaneProgress>),
     /// For the gather: the latest time among the rows that one instance of a keyed stage has emitted.
     Emitted { domain: usize, latest: i64 },
+    /// Rows within a node. It comes last, or bincode would misnumber those after it.
+    #[serde(skip)]
+    Share(Share),
 }
 
 /// Where one worker's partitions stand, once its rows of the same round are counted. It holds until
@@ -111,23 +103,6 @@ pub struct EpochEnd {
 }
 
 impl Body {
-    pub(super) fn rows(
-        port: usize,
-        rows: Rows,
-        keys: Slices,
-        memory: &Pool,
-    ) -> Result<Self, OverBudget> {
-        let held = memory.hold(bytes_of(&rows, &keys))?;
-        Ok(Self::Rows { port, rows, keys: Arc::new(keys), _held: Some(Arc::new(held)) })
-    }
-
-    /// The keys stay behind, since making them again costs less than sending them.
-    pub(super) fn packed(port: usize, rows: &Rows) -> bincode::Result<Self> {
-        let mut packed = Vec::with_capacity(bytes_of(rows, &Slices::default()) + (4 << 10));
-        bincode::serialize_into(&mut packed, rows)?;
-        Ok(Self::Packed { port, rows: packed.into() })
-    }
-
     pub(super) fn to(self, worker: usize, operator: Operator) -> Message {
         Message { worker, operator, body: self }
     }
@@ -145,14 +120,8 @@ impl Message {
     /// The memory that it holds while it is queued.
     pub(super) fn bytes(&self) -> usize {
         match &self.body {
-            Body::Rows { rows, keys, .. } => bytes_of(rows, keys),
-            Body::Packed { rows, .. } => rows.len(),
+            Body::Share(share) => share.bytes(),
             _ => 0,
         }
     }
-}
-
-fn bytes_of(rows: &Rows, keys: &Slices) -> usize {
-    const TIME_AND_ORIGIN_BYTES: usize = 28;
-    rows.batch.bytes() + keys.bytes.len() + rows.batch.rows * TIME_AND_ORIGIN_BYTES
 }

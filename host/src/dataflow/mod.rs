@@ -17,6 +17,7 @@
 mod alignment;
 mod chain;
 mod conductor;
+mod exchange;
 mod feed;
 mod gate;
 mod graph;
@@ -29,6 +30,7 @@ mod outputs;
 mod quota;
 pub mod recent;
 mod round;
+mod state;
 mod team;
 mod transform;
 mod watermark;

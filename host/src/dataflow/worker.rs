@@ -18,6 +18,7 @@ use tracing::Span;
 
 use super::chain::Chain;
 use super::conductor::Conductor;
+use super::exchange;
 use super::feed::{Feed, Peers};
 use super::graph::{self, Ends};
 use super::job::Job;
@@ -29,7 +30,7 @@ use super::team::Team;
 use crate::cluster::Pipe;
 
 /// More than one, so that a worker reads on while the others finish a round.
-const ROUNDS_IN_FLIGHT: usize = 3;
+const ROUNDS_IN_FLIGHT: usize = 4;
 
 /// While it waits for other workers, which wake it.
 const LONGEST_PARK: Duration = Duration::from_secs(1);
@@ -100,6 +101,7 @@ fn work(worker: &mut Worker, job: &Arc<Job>) -> Result<()> {
         conductor,
         leader,
         in_flight: VecDeque::new(),
+        last_sent: 0,
         last_report: None,
     };
     while !job.is_abandoned() {
@@ -129,6 +131,7 @@ struct Driver<'a> {
     leader: Option<Leader>,
     /// The rounds in which this worker sent something, and that are not complete yet.
     in_flight: VecDeque<Round>,
+    last_sent: Round,
     last_report: Option<Report>,
 }
 
@@ -163,18 +166,29 @@ impl Driver<'_> {
             .filter(|round| (self.now()..round::last_of(epoch)).contains(round));
         latest.inspect(|latest| self.ends.input.advance_to(*latest));
         self.in_flight.retain(|round| self.ends.probe.less_equal(round));
+        let mut has_read = false;
         if self.in_flight.len() < ROUNDS_IN_FLIGHT {
             let mut outbox = Vec::new();
-            let has_read = feed.read_round(epoch, self, &mut outbox)?;
+            has_read = feed.read_round(epoch, self, &mut outbox)?;
             let report = feed.report(epoch, None);
-            if has_read || self.last_report.as_ref() != Some(&report) {
+            let is_news = !outbox.is_empty() || self.last_report.as_ref() != Some(&report);
+            if is_news || (has_read && !self.may_read_unheard(epoch)) {
                 self.last_report = Some(report.clone());
-                self.send_round(outbox, report);
+                self.send_round(exchange::pack(self.job, outbox)?, report);
                 return Ok(Turn::Busy);
             }
         }
         latest.inspect(|latest| self.ends.input.advance_to(latest + 1));
-        Ok(if latest.is_some() { Turn::Busy } else { Turn::Waiting })
+        Ok(if has_read || latest.is_some() { Turn::Busy } else { Turn::Waiting })
+    }
+
+    /// Rows that went straight to a sink need no round, which would wake every worker. But the leader
+    /// must hear that an epoch has events, or has spent its quota, and only a round that is complete
+    /// shows that it has let the epoch begin.
+    fn may_read_unheard(&self, epoch: u64) -> bool {
+        self.last_sent >= round::first_of(epoch)
+            && self.in_flight.is_empty()
+            && self.job.quota.is_none()
     }
 
     fn end_epoch(&mut self, feed: &mut Feed, epoch: u64, ending: Ending) {
@@ -188,10 +202,12 @@ impl Driver<'_> {
 
     fn send_round(&mut self, mut messages: Vec<Message>, report: Report) {
         let round = self.now();
-        messages.extend(Body::Report(report).broadcast(self.job.workers, Operator::Conductor));
+        messages
+            .extend(Body::Report(report).broadcast(self.job.team.workers(), Operator::Conductor));
         self.ends.input.send_batch(&mut messages);
         self.ends.input.advance_to(round + 1);
         self.in_flight.push_back(round);
+        self.last_sent = round;
     }
 }
 

@@ -83,7 +83,8 @@ impl<'a> Following<'a> {
         let (job, mut sealed_rows) = (self.summary.job.clone(), Vec::new());
         loop {
             match self.leader.receive().await? {
-                Order::Start { deals, .. } | Order::Read(deals) => self.accept(deals).await?,
+                Order::Start { .. } => bail!("{} started a run within a run", self.leader.name),
+                Order::Read(deals) => self.accept(deals).await?,
                 Order::Seal(epoch) => {
                     let share = Share::seal(&job, self.author, epoch).await?;
                     sealed_rows = share.rows();

@@ -37,6 +37,11 @@ pub struct Running {
     summary: Summary,
 }
 
+struct LastCommit {
+    epoch: u64,
+    sources_have_ended: bool,
+}
+
 impl Running {
     pub async fn start(
         plan: Arc<Plan>,
@@ -112,10 +117,8 @@ impl Running {
                 let (epoch, ending) = (end.epoch, end.ending);
                 committer.commit(end).await?;
                 if ending != Ending::Trigger {
-                    return anyhow::Ok(Some((
-                        epoch,
-                        ending == Ending::Drain || !job.is_asked_to_stop(),
-                    )));
+                    let sources_have_ended = ending == Ending::Drain || !job.is_asked_to_stop();
+                    return anyhow::Ok(Some(LastCommit { epoch, sources_have_ended }));
                 }
             }
             Ok(None)
@@ -138,8 +141,8 @@ impl Running {
             (committed, failure) => failure.map_or(committed, Err),
         };
         let closed = match last {
-            Ok(Some((last_epoch, sources_have_ended))) => {
-                match close(&mut committer, last_epoch, &shutdown.stop).await {
+            Ok(Some(LastCommit { epoch, sources_have_ended })) => {
+                match close(&mut committer, epoch, &shutdown.stop).await {
                     Ok(()) => followers.dismiss(sources_have_ended).await,
                     failed => failed,
                 }
