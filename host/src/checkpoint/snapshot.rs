@@ -3,7 +3,8 @@
 //! A file is a run of entries: the key's length (u32), the key, the slot (i64), the value's length
 //! (u32, or all ones for a removal) and the value. Numbers are little-endian.
 
-use std::collections::HashMap;
+use std::collections::HashSet;
+use std::hash::{Hash, Hasher};
 
 use anyhow::{Context, Result};
 use bytes::Bytes;
@@ -38,6 +39,35 @@ fn decode_entry<'a>(file: &mut &'a [u8]) -> Option<Entry<'a>> {
     Some(Entry { key, slot, value })
 }
 
+/// A file from one of its entries on, which is all that a table of millions of them need hold. Two
+/// are equal if they have one key and slot.
+#[derive(Clone, Copy)]
+struct Stored<'a>(&'a [u8]);
+
+impl<'a> Stored<'a> {
+    fn entry(mut self) -> Option<Entry<'a>> {
+        decode_entry(&mut self.0)
+    }
+
+    fn place(self) -> Option<(&'a [u8], i64)> {
+        self.entry().map(|entry| (entry.key, entry.slot))
+    }
+}
+
+impl PartialEq for Stored<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.place() == other.place()
+    }
+}
+
+impl Eq for Stored<'_> {}
+
+impl Hash for Stored<'_> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.place().hash(hasher);
+    }
+}
+
 /// Some of a stage's files, in memory, oldest first.
 #[derive(Default)]
 pub struct StateFiles(Vec<Bytes>);
@@ -54,17 +84,18 @@ impl StateFiles {
         &self,
         wanted: impl Fn(&[u8]) -> bool,
     ) -> Result<impl Iterator<Item = Entry<'_>>> {
-        let mut newest = HashMap::new();
+        let mut newest = HashSet::new();
         for mut file in self.0.iter().map(|file| &file[..]) {
             while !file.is_empty() {
+                let stored = Stored(file);
                 let entry = decode_entry(&mut file)
                     .context("a state file ends in the middle of an entry")?;
                 if wanted(entry.key) {
-                    newest.insert((entry.key, entry.slot), entry.value);
+                    newest.replace(stored);
                 }
             }
         }
-        Ok(newest.into_iter().map(|((key, slot), value)| Entry { key, slot, value }))
+        Ok(newest.into_iter().filter_map(Stored::entry))
     }
 
     /// Writes one file, unless there is nothing to put in it.

@@ -5,9 +5,15 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::time::Duration;
 
-/// A worker learns of the pace some rounds late, and with less than this it would wait for that.
+/// With less, a worker would wait whenever another is slow for a moment.
 const MOST_BYTES_AHEAD: usize = 16 << 20;
+
+/// What is still ahead when an epoch ends goes into its snapshot, so this long before the trigger
+/// the rest are given time to catch up.
+const CLOSING: Duration = Duration::from_millis(200);
+const MOST_BYTES_AHEAD_WHEN_CLOSING: usize = 4 << 20;
 
 #[derive(Default)]
 pub(super) struct Alignment {
@@ -30,8 +36,10 @@ impl Alignment {
     }
 
     /// The partition that sets the pace may always be read, so some partition always moves.
-    pub(super) fn allows(&self, bound: i64) -> bool {
-        !self.is_ahead(bound) || self.bytes_ahead < MOST_BYTES_AHEAD
+    pub(super) fn allows(&self, bound: i64, until_trigger: Duration) -> bool {
+        let is_closing = until_trigger <= CLOSING;
+        let most = if is_closing { MOST_BYTES_AHEAD_WHEN_CLOSING } else { MOST_BYTES_AHEAD };
+        !self.is_ahead(bound) || self.bytes_ahead < most
     }
 
     pub(super) fn note_read(&mut self, bound_before: i64, bytes: usize) {
@@ -43,5 +51,27 @@ impl Alignment {
 
     fn is_ahead(&self, bound: i64) -> bool {
         self.pace.is_some_and(|pace| bound > pace)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lead_is_cut_back_before_the_trigger_and_the_slowest_is_always_read() {
+        let mut alignment = Alignment::default();
+        alignment.set_pace(Some(0));
+        let mut read_ahead = |until_trigger| {
+            while alignment.allows(1, until_trigger) {
+                alignment.note_read(1, 1 << 20);
+            }
+            assert!(alignment.allows(0, until_trigger));
+            alignment.bytes_ahead >> 20
+        };
+        assert_eq!([CLOSING, 2 * CLOSING].map(&mut read_ahead), [4, 16]);
+        assert!(!alignment.allows(1, Duration::ZERO));
+        alignment.set_pace(Some(1));
+        assert!(alignment.allows(2, Duration::ZERO));
     }
 }

@@ -52,6 +52,8 @@ pub(super) struct Feed {
     /// One for each domain, and a last one, with no pace, for the sources that have none.
     alignments: Vec<Alignment>,
     reads: u64,
+    /// The epoch that it last read in, and when it first did.
+    epoch: (u64, Instant),
 }
 
 impl Feed {
@@ -74,6 +76,7 @@ impl Feed {
                 .collect(),
             alignments: (0..=plan.domains.len()).map(|_| Alignment::default()).collect(),
             reads: 0,
+            epoch: (job.first_epoch, Instant::now()),
         }
     }
 
@@ -94,6 +97,7 @@ impl Feed {
         outbox: &mut Vec<Message>,
     ) -> Result<bool> {
         self.take_new_lanes();
+        let until_trigger = self.until_trigger(epoch);
         for domain in 0..self.job.plan.domains.len() {
             self.alignments[domain].set_pace(peers.pace(domain));
         }
@@ -110,7 +114,7 @@ impl Feed {
         {
             for (place, queue) in queues.iter_mut().enumerate() {
                 let Some(Reverse((bound, _, index))) = queue.pop() else { continue };
-                if !self.alignments[place].allows(bound) {
+                if !self.alignments[place].allows(bound, until_trigger) {
                     queue.clear();
                 } else if let Some(size) = self.read_lane(index, epoch, peers, outbox)? {
                     self.alignments[place].note_read(bound, size);
@@ -124,6 +128,14 @@ impl Feed {
             }
         }
         Ok(reads > 0)
+    }
+
+    /// Only the leader knows it exactly.
+    fn until_trigger(&mut self, epoch: u64) -> Duration {
+        if self.epoch.0 != epoch {
+            self.epoch = (epoch, Instant::now());
+        }
+        self.job.plan.manifest.trigger.saturating_sub(self.epoch.1.elapsed())
     }
 
     fn take_new_lanes(&mut self) {
