@@ -57,7 +57,7 @@ fn places(parts: &[Picked<'_>]) -> impl Iterator<Item = (usize, usize)> {
     parts.flat_map(|(index, part)| part.rows.iter().map(move |row| (index, *row as usize)))
 }
 
-/// The usual columns have loops of their own, which take half the time of `interleave`.
+/// The usual columns have loops of their own, which need no list of places and no call for a string.
 fn column(parts: &[Picked<'_>], index: usize) -> Result<ArrayRef> {
     let given = || parts.iter().map(|part| &part.from.batch.columns[index]);
     let Some(data_type) = given().map(|it| it.data_type()).find(|it| !it.is_null()) else {
