@@ -6,6 +6,7 @@ mod delta_log;
 pub mod detector;
 pub mod entra;
 pub mod hub;
+pub mod port;
 mod process;
 mod project;
 pub mod scenario;

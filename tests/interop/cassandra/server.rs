@@ -1,7 +1,6 @@
 //! A real Cassandra on loopback. It is slow to start, so tests that overlap take turns on one.
 
 use std::fs;
-use std::net::TcpListener;
 use std::process::Command;
 use std::sync::{Arc, Weak};
 
@@ -14,6 +13,7 @@ use tokio::runtime::Runtime;
 
 use crate::interop::peer;
 use crate::support::Process;
+use crate::support::port::ReservedPort;
 
 /// The packages of the JDK that Cassandra reaches into.
 const OPENED: [&str; 13] = [
@@ -51,6 +51,7 @@ pub struct Server {
     running: Option<(Session, Process)>,
     runtime: Runtime,
     folder: TempDir,
+    _reserved: [ReservedPort; 2],
 }
 
 /// Runs `test` on a server that has an empty keyspace `k`.
@@ -73,8 +74,8 @@ pub fn with_server(test: impl FnOnce(&mut Server)) {
 
 impl Server {
     fn new() -> Self {
-        let listeners = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
-        let [port, storage_port] = listeners.map(|listener| listener.local_addr().unwrap().port());
+        let _reserved = [(); 2].map(|()| ReservedPort::on_loopback());
+        let [port, storage_port] = _reserved.each_ref().map(ReservedPort::number);
         let folder = TempDir::new().unwrap();
         let config = include_str!("cassandra.yaml").replace("CLIENT_PORT", &port.to_string());
         let config = config.replace("STORAGE_PORT", &storage_port.to_string());
@@ -83,7 +84,8 @@ impl Server {
         let certified = rcgen::generate_simple_self_signed(["localhost".to_owned()]).unwrap();
         let (key, certificate) = (certified.signing_key.serialize_pem(), certified.cert.pem());
         fs::write(folder.path().join("identity.pem"), key + &certificate).unwrap();
-        Self { port, certificate, running: None, runtime: Runtime::new().unwrap(), folder }
+        let runtime = Runtime::new().unwrap();
+        Self { port, certificate, running: None, runtime, folder, _reserved }
     }
 
     /// Does nothing if it is running.

@@ -1,7 +1,5 @@
 //! The taxi job on one worker, on two, and on two processes.
 
-use std::net::TcpListener;
-
 use anyhow::{Context, Result};
 
 use super::inputs::RIDES;
@@ -23,14 +21,14 @@ pub fn run(rig: &Rig<'_>) -> Result<()> {
         let (two, _) = Cost::of(vec![&mut command("out", "2")?])?;
         let (apart, _) = Cost::of(vec![&mut command("out", "1")?, &mut command("other", "1")?])?;
 
-        let free = [TcpListener::bind("127.0.0.1:0")?, TcpListener::bind("127.0.0.1:0")?];
-        let addresses = format!("{},{}", free[0].local_addr()?, free[1].local_addr()?);
+        // A loopback address that nothing else is likely to have.
+        let host = format!("127.{}.{}.1", fastrand::u8(1..), fastrand::u8(..));
+        let addresses = format!("{host}:7070,{host}:7071");
         let mut nodes = [command("out", "1")?, command("out", "1")?];
         for (number, node) in nodes.iter_mut().enumerate() {
             node.args(["--cluster", &addresses, "--node", &number.to_string()]);
             node.env("WEIR_CLUSTER_SECRET", "a benchmark on loopback");
         }
-        drop(free);
         let (cluster, logs) = Cost::of(nodes.iter_mut().collect())?;
         bytes = logs
             .iter()
