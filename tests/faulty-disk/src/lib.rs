@@ -5,7 +5,7 @@
 //!
 //! | Variable | Meaning |
 //! |---|---|
-//! | `FAULT_ROOT` | Only calls under this folder count |
+//! | `FAULT_ROOT` | Only calls under this folder count. Without it, none does |
 //! | `FAULT_TRACE` | A file that gets a line for each call |
 //! | `FAULT_AT` | `ACTION N WORD...`: act at the Nth call that has every word. `a\|b` is either |
 //! | `FAULT_RANDOM` | `SEED N`: one call in N fails, before or after it takes effect |
@@ -27,7 +27,7 @@ use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::SeqCst};
 use std::{env, fs};
 
 struct Plan {
-    root: String,
+    root: Option<String>,
     trace: Option<String>,
     at: Vec<String>,
     matches: AtomicU64,
@@ -43,7 +43,7 @@ static PLAN: LazyLock<Plan> = LazyLock::new(|| {
     let number =
         |name, index: usize| words(name).get(index).map(|word| word.parse::<u64>().unwrap());
     Plan {
-        root: env::var("FAULT_ROOT").unwrap(),
+        root: env::var("FAULT_ROOT").ok(),
         trace: env::var("FAULT_TRACE").ok(),
         at: words("FAULT_AT"),
         matches: AtomicU64::new(0),
@@ -54,7 +54,8 @@ static PLAN: LazyLock<Plan> = LazyLock::new(|| {
 });
 
 fn is_watched(path: &str) -> bool {
-    path.strip_prefix(&PLAN.root).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+    let rest = PLAN.root.as_ref().and_then(|root| path.strip_prefix(root));
+    rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
 }
 
 fn fail(code: c_int) -> i64 {
@@ -86,8 +87,9 @@ fn intercept(name: &str, path: &str, real: impl FnOnce() -> i64) -> i64 {
             "freeze" if count == nth => unsafe { _ = libc::raise(libc::SIGSTOP) },
             "lie" => lies = count == nth,
             "stall" if count >= nth => {
-                fs::write(format!("{}.stalled", PLAN.root), "").unwrap();
-                while !fs::exists(format!("{}.go", PLAN.root)).unwrap() {
+                let root = PLAN.root.as_ref().unwrap();
+                fs::write(format!("{root}.stalled"), "").unwrap();
+                while !fs::exists(format!("{root}.go")).unwrap() {
                     std::thread::sleep(std::time::Duration::from_millis(10));
                 }
             }
@@ -166,4 +168,17 @@ pub unsafe extern "C" fn write(descriptor: c_int, bytes: *const c_void, length: 
         length = length.min(left as usize);
     }
     unsafe { libc::syscall(libc::SYS_write, descriptor, bytes, length) as isize }
+}
+
+/// A test binary has these functions in place of the C library's, and is run with no variables.
+#[test]
+fn without_a_root_every_call_goes_through() {
+    let [first, second, third] = ["a", "b", "c"]
+        .map(|name| env::temp_dir().join(format!("faulty-disk-{}-{name}", std::process::id())));
+    let mut file = fs::File::create(&first).unwrap();
+    file.write_all(b"whole").and_then(|()| file.sync_all()).unwrap();
+    fs::rename(&first, &second).unwrap();
+    fs::hard_link(&second, &third).unwrap();
+    assert_eq!(fs::read(&third).unwrap(), b"whole");
+    [second, third].into_iter().try_for_each(fs::remove_file).unwrap();
 }
