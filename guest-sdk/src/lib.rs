@@ -35,6 +35,7 @@ mod bitmap;
 mod builder;
 mod capability;
 mod column;
+mod compact;
 mod config;
 mod error;
 mod export;

@@ -32,26 +32,61 @@ impl Transform for Mirror {
     }
 }
 
+const TYPES: [DataType; 8] = {
+    use DataType::*;
+    [Bool, Int, Float, Text, Binary, Timestamp, Date, Json]
+};
+
+/// A row's text, its number, and a bit for each column that is null.
+type Seed = (String, i16, u8);
+
+fn seeds() -> impl Strategy<Value = Vec<Seed>> {
+    prop::collection::vec(("[aé]{0,45}", any::<i16>(), any::<u8>()), 0..20)
+}
+
+fn row((text, number, nulls): &Seed) -> Vec<Value<'_>> {
+    let number = i32::from(*number);
+    let values = [
+        Value::Bool(number > 0),
+        Value::Int(number.into()),
+        Value::Float(number.into()),
+        Value::Text(text),
+        Value::Binary(text.as_bytes()),
+        Value::Timestamp(number.into()),
+        Value::Date(number),
+        Value::Json(text),
+    ];
+    (0..8).map(|at| if nulls >> at & 1 == 1 { Value::Null } else { values[at] }).collect()
+}
+
 proptest! {
     #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
     #[test]
-    fn gathered_rows_are_the_rows(seeds in prop::collection::vec(("[aé]{0,45}", any::<i16>(), any::<u8>()), 0..20)) {
-        use DataType::*;
-        let types = [Bool, Int, Float, Text, Binary, Timestamp, Date, Json];
-        let schema = Schema::new(types.map(|it| Field::new(it.to_string(), it)));
-        let rows: Vec<Vec<Value>> = seeds.iter().map(|(text, number, nulls)| {
-            let number = i32::from(*number);
-            let values = [
-                Value::Bool(number > 0), Value::Int(number.into()), Value::Float(number.into()),
-                Value::Text(text), Value::Binary(text.as_bytes()), Value::Timestamp(number.into()),
-                Value::Date(number), Value::Json(text),
-            ];
-            (0..8).map(|at| if nulls >> at & 1 == 1 { Value::Null } else { values[at] }).collect()
-        }).collect();
+    fn gathered_rows_are_the_rows(seeds in seeds()) {
+        let schema = Schema::new(TYPES.map(|it| Field::new(it.to_string(), it)));
+        let rows: Vec<Vec<Value>> = seeds.iter().map(row).collect();
         let mut plugin = Stage::new("{}").input("in", schema).transform::<Mirror>().unwrap();
         let outcome = plugin.process(0, rows.clone()).unwrap();
         prop_assert_eq!(outcome.rows(), rows);
+    }
+
+    /// The ranges may be empty, and may touch.
+    #[test]
+    fn kept_rows_are_the_rows_and_more_can_follow(seeds in seeds(), cuts in prop::collection::vec(any::<prop::sample::Index>(), 0..12)) {
+        let mut cuts: Vec<usize> = cuts.iter().map(|cut| cut.index(seeds.len() + 1)).collect();
+        cuts.sort();
+        let ranges: Vec<_> = cuts.chunks_exact(2).map(|pair| pair[0]..pair[1]).collect();
+        for (index, data_type) in TYPES.into_iter().enumerate() {
+            let values: Vec<Value> = seeds.iter().map(|seed| row(seed)[index]).collect();
+            let mut column = ColumnBuilder::new(data_type, 0);
+            values.iter().for_each(|value| column.push(*value));
+            column.keep_ranges(&ranges);
+            values.iter().for_each(|value| column.push(*value));
+            let kept = ranges.iter().flat_map(|range| &values[range.clone()]);
+            let expected: Vec<Value> = kept.chain(&values).copied().collect();
+            prop_assert_eq!(Vec::from_iter((0..column.len()).map(|row| column.get(row))), expected);
+        }
     }
 
     #[test]
@@ -62,4 +97,10 @@ proptest! {
         *place.get_mut(&mut b) += 1;
         prop_assert!(Key(&a) != Key(&b) && Key(&a).hash_with(1) != Key(&b).hash_with(1));
     }
+}
+
+#[test]
+#[should_panic(expected = "not in order")]
+fn ranges_to_keep_must_not_overlap() {
+    ColumnBuilder::from(vec![1, 2, 3]).keep_ranges(&[0..2, 1..3]);
 }

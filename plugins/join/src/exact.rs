@@ -173,7 +173,7 @@ impl Join {
 
     fn move_into_state(&mut self, state: &mut State<Moment>) {
         for side in [Side::Left, Side::Right] {
-            let recent = self.recent[side as usize].take();
+            let recent = &mut self.recent[side as usize];
             for (row, &time) in recent.times.iter().enumerate() {
                 if time < self.watermark {
                     continue;
@@ -184,6 +184,7 @@ impl Join {
                 moment.push(side, &self.record, &mut self.spare_buffers);
                 moment.set_timer(time + 1);
             }
+            recent.clear();
         }
     }
 }

@@ -4,6 +4,7 @@
 //! tight loops each, and only those that outlive the epoch ever become entries of state.
 
 use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use weir_sdk::{ColumnBuilder, DataType, Field, Key, KeyedInput, Origin, Slices, Value};
 
@@ -47,23 +48,19 @@ pub fn hash(key: Key<'_>, time: i64) -> u32 {
 }
 
 impl Recent {
-    pub fn new(types: impl Iterator<Item = DataType>, rows: usize) -> Self {
+    pub fn of(fields: &[Field]) -> Self {
         Self {
-            keys: ColumnBuilder::new(DataType::Binary, rows),
-            times: Vec::with_capacity(rows),
-            origins: Vec::with_capacity(rows),
-            columns: types.map(|data_type| ColumnBuilder::new(data_type, rows)).collect(),
+            keys: ColumnBuilder::new(DataType::Binary, 0),
+            times: Vec::new(),
+            origins: Vec::new(),
+            columns: fields.iter().map(|field| ColumnBuilder::new(field.data_type, 0)).collect(),
             widest: 0,
-            matched: Vec::with_capacity(rows),
+            matched: Vec::new(),
             waiting: Vec::new(),
-            heads: vec![NONE; rows.next_power_of_two()],
-            links: Vec::with_capacity(rows),
+            heads: vec![NONE],
+            links: Vec::new(),
             rows_after_sweep: 0,
         }
-    }
-
-    pub fn of(fields: &[Field]) -> Self {
-        Self::new(fields.iter().map(|field| field.data_type), 0)
     }
 
     pub fn len(&self) -> usize {
@@ -149,8 +146,10 @@ impl Recent {
     /// Enters the rows from `first` on in the hash table.
     #[inline(never)]
     fn link(&mut self, mut first: usize) {
-        if self.len() > self.heads.len() {
-            (self.heads, first) = (vec![NONE; (2 * self.len()).next_power_of_two()], 0);
+        if self.len() >= self.heads.len() {
+            self.heads.clear();
+            self.heads.resize((2 * self.len()).max(FEWEST_ROWS_TO_SWEEP).next_power_of_two(), NONE);
+            first = 0;
         }
         let (mask, heads) = (self.heads.len() - 1, &mut self.heads[..]);
         for (link, row) in self.links[first..].iter_mut().zip(first as u32..) {
@@ -173,28 +172,47 @@ impl Recent {
         if !is_due && self.bytes() < 2 * MOST_BYTES {
             return false;
         }
-        let kept: Vec<u32> =
-            (0..).zip(&self.times).filter(|(_, time)| **time >= watermark).map(|it| it.0).collect();
-        let room = FEWEST_ROWS_TO_SWEEP.max(2 * kept.len()) * 5 / 4;
-        let mut swept = Self::new(self.columns.iter().map(ColumnBuilder::data_type), room);
-        swept.keys.extend_from(&self.keys, &kept);
-        for (to, from) in swept.columns.iter_mut().zip(&self.columns) {
-            to.extend_from(from, &kept);
-        }
-        swept.times.extend(pick(&self.times, &kept));
-        swept.origins.extend(pick(&self.origins, &kept));
-        swept.matched.extend(pick(&self.matched, &kept));
-        swept.links.extend(pick(&self.links, &kept));
-        swept.waiting.extend(0..kept.len() as u32);
-        swept.link(0);
-        *self = Self { widest: self.widest, rows_after_sweep: kept.len(), ..swept };
+        self.keep(&runs_from(watermark, &self.times));
         self.len() > MOST_ROWS || self.bytes() > MOST_BYTES
     }
 
-    pub fn take(&mut self) -> Self {
-        let empty = Self::new(self.columns.iter().map(ColumnBuilder::data_type), 0);
-        std::mem::replace(self, empty)
+    pub fn clear(&mut self) {
+        self.keep(&[]);
+        self.widest = 0;
     }
+
+    /// In place, since a sandbox never gives back the memory that a second copy would take.
+    fn keep(&mut self, runs: &[Range<usize>]) {
+        self.columns.iter_mut().chain([&mut self.keys]).for_each(|it| it.keep_ranges(runs));
+        keep(&mut self.times, runs);
+        keep(&mut self.origins, runs);
+        keep(&mut self.matched, runs);
+        keep(&mut self.links, runs);
+        self.rows_after_sweep = self.len();
+        self.waiting.clear();
+        self.waiting.extend(0..self.len() as u32);
+        self.heads.clear();
+        self.link(0);
+    }
+}
+
+/// The runs of rows that are not before the watermark.
+fn runs_from(watermark: i64, times: &[i64]) -> Vec<Range<usize>> {
+    let (mut runs, mut start) = (Vec::new(), 0);
+    for run in times.chunk_by(|a, b| (*a < watermark) == (*b < watermark)) {
+        runs.extend((run[0] >= watermark).then_some(start..start + run.len()));
+        start += run.len();
+    }
+    runs
+}
+
+fn keep<T: Copy>(values: &mut Vec<T>, runs: &[Range<usize>]) {
+    let mut kept = 0;
+    for run in runs {
+        values.copy_within(run.clone(), kept);
+        kept += run.len();
+    }
+    values.truncate(kept);
 }
 
 pub fn pick<T: Copy>(values: &[T], rows: &[u32]) -> impl Iterator<Item = T> {

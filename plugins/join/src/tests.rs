@@ -122,12 +122,13 @@ fn burst(port: usize, times: impl Iterator<Item = i64>) -> Vec<Event> {
 
 #[test]
 fn a_long_epoch_loses_no_row_to_a_sweep_or_to_a_move_into_state() {
-    // The right side trails by so many rows, and lacks every tenth.
+    // The right side trails by so many rows, and lacks every tenth. A batch is out of order, so a
+    // sweep keeps many short runs of rows.
     for (lag, moves_watermark) in [(3000, true), (140_000, false)] {
         let mut plugin = stage(r#"{"kind": "left"}"#).keyed::<Join>().unwrap();
         let (rows, mut pairs) = (150_000, Vec::new());
         let batch = |port, start: i64| -> Vec<Event> {
-            let ids = (start..start + 5000).filter(|id| (0..rows).contains(id));
+            let ids = (0..5000).map(|at| start + at * 7 % 5000).filter(|id| (0..rows).contains(id));
             let ids = ids.filter(|id| port == 0 || id % 10 != 0);
             ids.map(|id| Event { id, port, key: Some("a"), time: id }).collect()
         };

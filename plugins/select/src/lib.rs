@@ -55,7 +55,7 @@ impl Transform for Select {
         }
         let mut computed = Vec::new();
         for (expr, field) in plan.columns.iter().zip(&plan.schema.fields) {
-            if !matches!(expr, Expr::Column(_)) {
+            if forwarded(expr).is_none() {
                 let values = ColumnBuilder::new(field.data_type, batch.rows());
                 computed.push(Computed { name: &field.name, expr, values });
             }
@@ -83,9 +83,9 @@ impl Transform for Select {
 
         let mut computed = computed.into_iter();
         for expr in &plan.columns {
-            match expr {
-                Expr::Column(index) => output.forward(*index),
-                _ => computed.next().into_iter().for_each(|column| output.column(column.values)),
+            match forwarded(expr) {
+                Some(column) => output.forward(column),
+                None => computed.next().into_iter().for_each(|column| output.column(column.values)),
             }
         }
         if parents.len() < batch.rows() {
