@@ -146,13 +146,12 @@ pub async fn fold_if_due(
 /// to what changed, and a restart reads a small multiple of the state.
 fn first_to_fold(sizes: &[u64]) -> Option<usize> {
     const LARGE: u64 = 1 << 20;
-    let is_outweighed =
-        |index: usize, times: u64| times * sizes[index] <= sizes[index + 1..].iter().sum();
+    let is_outweighed = |index: usize| sizes[index] <= sizes[index + 1..].iter().sum();
     if sizes.len() < MOST_FILES {
         let is_large = sizes.len() > 1 && sizes.iter().sum::<u64>() > LARGE;
-        return (is_large && is_outweighed(0, 2)).then_some(0);
+        return (is_large && is_outweighed(0)).then_some(0);
     }
-    (0..sizes.len()).find(|index| is_outweighed(*index, 1) || *index == sizes.len() - 2)
+    (0..sizes.len()).find(|index| is_outweighed(*index) || *index == sizes.len() - 2)
 }
 
 #[cfg(test)]
@@ -190,7 +189,7 @@ mod tests {
                 folded += size;
                 sizes.push(size);
             }
-            assert!(sizes.len() < MOST_FILES && sizes.iter().sum::<u64>() <= 3 * state);
+            assert!(sizes.len() < MOST_FILES && sizes.iter().sum::<u64>() <= 2 * state);
         }
         assert!(folded < 5 * epochs * change, "folded {folded}");
     }

@@ -8,12 +8,15 @@ use std::collections::BinaryHeap;
 use std::time::Duration;
 
 /// With less, a worker would wait whenever another is slow for a moment.
-const MOST_BYTES_AHEAD: usize = 16 << 20;
+const MOST_BYTES_AHEAD: usize = 12 << 20;
 
 /// What is still ahead when an epoch ends goes into its snapshot, so this long before the trigger
 /// the rest are given time to catch up.
 const CLOSING: Duration = Duration::from_millis(200);
-const MOST_BYTES_AHEAD_WHEN_CLOSING: usize = 4 << 20;
+const MOST_BYTES_AHEAD_WHEN_CLOSING: usize = 2 << 20;
+
+/// A read is a lead too, and one of narrow events spans a long time.
+const MOST_EVENTS_WHEN_CLOSING: usize = 1024;
 
 #[derive(Default)]
 pub(super) struct Alignment {
@@ -35,11 +38,14 @@ impl Alignment {
         }
     }
 
-    /// The partition that sets the pace may always be read, so some partition always moves.
-    pub(super) fn allows(&self, bound: i64, until_trigger: Duration) -> bool {
-        let is_closing = until_trigger <= CLOSING;
-        let most = if is_closing { MOST_BYTES_AHEAD_WHEN_CLOSING } else { MOST_BYTES_AHEAD };
-        !self.is_ahead(bound) || self.bytes_ahead < most
+    /// How many events a partition may read now, if any. The one that sets the pace may always be
+    /// read, so some partition always moves.
+    pub(super) fn allowance(&self, bound: i64, until_trigger: Duration) -> Option<usize> {
+        let (bytes, events) = match self.pace.is_some() && until_trigger <= CLOSING {
+            true => (MOST_BYTES_AHEAD_WHEN_CLOSING, MOST_EVENTS_WHEN_CLOSING),
+            false => (MOST_BYTES_AHEAD, usize::MAX),
+        };
+        (!self.is_ahead(bound) || self.bytes_ahead < bytes).then_some(events)
     }
 
     pub(super) fn note_read(&mut self, bound_before: i64, bytes: usize) {
@@ -63,15 +69,16 @@ mod tests {
         let mut alignment = Alignment::default();
         alignment.set_pace(Some(0));
         let mut read_ahead = |until_trigger| {
-            while alignment.allows(1, until_trigger) {
+            while alignment.allowance(1, until_trigger).is_some() {
                 alignment.note_read(1, 1 << 20);
             }
-            assert!(alignment.allows(0, until_trigger));
-            alignment.bytes_ahead >> 20
+            (alignment.bytes_ahead >> 20, alignment.allowance(0, until_trigger).unwrap())
         };
-        assert_eq!([CLOSING, 2 * CLOSING].map(&mut read_ahead), [4, 16]);
-        assert!(!alignment.allows(1, Duration::ZERO));
+        assert_eq!([CLOSING, 2 * CLOSING].map(&mut read_ahead), [(2, 1024), (12, usize::MAX)]);
+        assert_eq!(alignment.allowance(1, Duration::ZERO), None);
         alignment.set_pace(Some(1));
-        assert!(alignment.allows(2, Duration::ZERO));
+        assert_eq!(alignment.allowance(2, Duration::ZERO), Some(1024));
+        alignment.set_pace(None);
+        assert_eq!(alignment.allowance(2, Duration::ZERO), Some(usize::MAX));
     }
 }

@@ -25,7 +25,7 @@ use crate::source::{Events, Read, Unreadable};
 
 /// A round reads about this much, has this many batches, or lasts this long. An epoch can end only
 /// between rounds.
-const ROUND_BYTES: usize = 4 << 20;
+const ROUND_BYTES: usize = 2 << 20;
 const ROUND_READS: usize = 256;
 const ROUND_TIME: Duration = Duration::from_millis(100);
 
@@ -35,6 +35,10 @@ pub(super) trait Peers {
     fn watermarks(&self) -> Vec<i64>;
 
     fn pace(&self, domain: usize) -> Option<i64>;
+
+    /// Does what can be done now of the earlier rounds. A round passes between the workers once for
+    /// each keyed stage, and would wait each time for a whole round of reading to end.
+    fn keep_up(&mut self);
 
     /// Waits until every earlier round is complete, so that the watermarks are final.
     fn settle(&mut self) -> Result<()>;
@@ -114,9 +118,11 @@ impl Feed {
         {
             for (place, queue) in queues.iter_mut().enumerate() {
                 let Some(Reverse((bound, _, index))) = queue.pop() else { continue };
-                if !self.alignments[place].allows(bound, until_trigger) {
+                let Some(most) = self.alignments[place].allowance(bound, until_trigger) else {
                     queue.clear();
-                } else if let Some(size) = self.read_lane(index, epoch, peers, outbox)? {
+                    continue;
+                };
+                if let Some(size) = self.read_lane(index, most, epoch, peers, outbox)? {
                     self.alignments[place].note_read(bound, size);
                     (bytes, reads) = (bytes + size, reads + 1);
                     queue.push(Reverse((
@@ -124,6 +130,7 @@ impl Feed {
                         self.lanes[index].turn,
                         index,
                     )));
+                    peers.keep_up();
                 }
             }
         }
@@ -142,17 +149,18 @@ impl Feed {
         self.lanes.append(&mut self.job.inbox(self.worker).lanes.lock());
     }
 
-    /// The size of what was read, if anything was.
+    /// Reads up to `most` events, and gives the size of what was read, if anything was.
     fn read_lane(
         &mut self,
         index: usize,
+        most: usize,
         epoch: u64,
         peers: &mut impl Peers,
         outbox: &mut Vec<Message>,
     ) -> Result<Option<usize>> {
         let (job, lane) = (&self.job, &mut self.lanes[index]);
-        let mut read = |most| {
-            let read = lane.partition.read(most, &self.waker);
+        let mut read = |quota: usize| {
+            let read = lane.partition.read(most.min(quota), &self.waker);
             (if let Ok(Read::Events(events)) = &read { events.batch.rows } else { 0 }, read)
         };
         let read = match &job.quota {

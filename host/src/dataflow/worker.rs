@@ -30,7 +30,7 @@ use super::team::Team;
 use crate::cluster::Pipe;
 
 /// More than one, so that a worker reads on while the others finish a round.
-const ROUNDS_IN_FLIGHT: usize = 4;
+const ROUNDS_IN_FLIGHT: usize = 6;
 
 /// While it waits for other workers, which wake it.
 const LONGEST_PARK: Duration = Duration::from_secs(1);
@@ -218,6 +218,10 @@ impl Peers for Driver<'_> {
 
     fn pace(&self, domain: usize) -> Option<i64> {
         self.conductor.borrow().paces[domain]
+    }
+
+    fn keep_up(&mut self) {
+        self.worker.step();
     }
 
     fn settle(&mut self) -> Result<()> {
