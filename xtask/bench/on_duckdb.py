@@ -1,6 +1,6 @@
-"""One job on DuckDB, as a batch: on_duckdb.py WORK IN OUT TRIES
+"""One job on DuckDB, as a batch: on_duckdb.py WORK IN OUT
 
-It prints a line for each try: seconds, processor seconds, and the peak in MiB.
+For each line of input it does the job, and prints seconds, processor seconds and MiB.
 Start-up is left out. The taxi job has no look-up, so it groups by hour alone.
 """
 
@@ -35,15 +35,17 @@ QUERIES = {
 }
 
 
-def main(work: str, folder: str, out: str, tries: str) -> None:
+def main(work: str, folder: str, out: str) -> None:
     Path(out, "rows").mkdir(parents=True, exist_ok=True)
-    for _ in range(int(tries)):
+    print("ready", flush=True)
+    for _ in sys.stdin:
         with duckdb.connect() as database:
             began, before = time.monotonic(), time.process_time()
             copy = f"copy ({QUERIES[work]}) to $out"
             database.execute(copy, {"in": folder, "out": f"{out}/rows/all.parquet"})
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-            print(time.monotonic() - began, time.process_time() - before, peak)
+            cost = time.monotonic() - began, time.process_time() - before, peak
+        print(*cost, flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""One job on Spark Structured Streaming: on_spark.py WORK IN OUT TRIES JARS
+"""One job on Spark Structured Streaming: on_spark.py WORK IN OUT JARS
 
-It prints a line for each try: seconds, processor seconds, and the peak in MiB.
+For each line of input it does the job, and prints seconds, processor seconds and MiB.
 Start-up is left out, and so is a first run on a small input that warms the JVM.
 """
 
@@ -105,7 +105,7 @@ def usage(process: int) -> tuple[float, float]:
     return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK"), int(peak) / 1024
 
 
-def main(work: str, folder: str, out: str, tries: str, jars: str) -> None:
+def main(work: str, folder: str, out: str, jars: str) -> None:
     os.environ["AREAS"] = f"{out}.areas"
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     write_areas(Path(os.environ["AREAS"]))
@@ -125,11 +125,12 @@ def main(work: str, folder: str, out: str, tries: str, jars: str) -> None:
     spark.udf.registerJavaFunction("locate_area", "Locate", StringType())
     jvm = spark.sparkContext._jvm.java.lang.ProcessHandle.current().pid()
     run(spark, work, f"{folder}/small", out)
-    for _ in range(int(tries)):
+    print("ready", flush=True)
+    for _ in sys.stdin:
         began, (before, _) = time.monotonic(), usage(jvm)
         run(spark, work, folder, out)
         after, peak = usage(jvm)
-        print(time.monotonic() - began, after - before, peak)
+        print(time.monotonic() - began, after - before, peak, flush=True)
     spark.stop()
 
 

@@ -124,24 +124,19 @@ impl Cost {
         })
     }
 
-    pub fn median_of(tries: usize, mut once: impl FnMut() -> Result<Self>) -> Result<Self> {
-        let costs = (0..tries).map(|_| once()).collect::<Result<Vec<_>>>()?;
+    pub fn median(costs: &[Self]) -> Self {
         let middle =
             |figure: fn(&Self) -> f64| median(&mut costs.iter().map(figure).collect::<Vec<_>>());
-        Ok(Self {
+        Self {
             seconds: middle(|cost| cost.seconds),
             processor: middle(|cost| cost.processor),
             mebibytes: middle(|cost| cost.mebibytes),
-        })
+        }
     }
 
+    /// The ratios of processor time and of memory.
     pub fn against(self, own: Self) -> String {
-        format!(
-            "{:.2}, {:.2} and {:.1} times Weir's",
-            self.seconds / own.seconds,
-            self.processor / own.processor,
-            self.mebibytes / own.mebibytes
-        )
+        format!("{:.2} and {:.1}", self.processor / own.processor, self.mebibytes / own.mebibytes)
     }
 }
 

@@ -30,9 +30,9 @@ pub fn boundary(rig: &Rig<'_>) -> Result<()> {
         for stage in 1..=stages {
             text += &format!("stage.s{stage} = {{ input = 's{}', {plugin} }}\n", stage - 1);
         }
-        anyhow::Ok(
-            rig.time(&rig.write_manifest("echo", &text)?, &["--workers", "1"], &[])?.processor,
-        )
+        let manifest = rig.write_manifest("echo", &text)?;
+        let costs = (0..rig.tries).map(|_| rig.time(&manifest, &["--workers", "1"]));
+        anyhow::Ok(Cost::median(&costs.collect::<Result<Vec<_>>>()?).processor)
     };
     let without = time(0, "")?;
     for (how, plugin) in [

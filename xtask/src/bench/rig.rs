@@ -67,18 +67,10 @@ impl<'a> Rig<'a> {
         shell::run(self.weir("check", manifest, out).envs(variables.to_vec()))
     }
 
-    /// The median cost of whole runs, each from nothing. The last leaves its tables in `out`.
-    pub fn time(
-        &self,
-        manifest: &Path,
-        flags: &[&str],
-        variables: &[(String, String)],
-    ) -> Result<Cost> {
-        Cost::median_of(self.tries, || {
-            self.prepare(manifest, "out", variables)?;
-            let mut run = self.weir("run", manifest, "out");
-            Ok(Cost::of(vec![run.args(flags).envs(variables.to_vec())])?.0)
-        })
+    /// The cost of a whole run from nothing. It leaves its tables in `out`.
+    pub fn time(&self, manifest: &Path, flags: &[&str]) -> Result<Cost> {
+        self.prepare(manifest, "out", &[])?;
+        Ok(Cost::of(vec![self.weir("run", manifest, "out").args(flags)])?.0)
     }
 
     /// One of the scripts in `xtask/bench`. The peers are installed when first needed.
