@@ -6,7 +6,7 @@
 pub const ONES: u64 = 0x0101_0101_0101_0101;
 const ZEROS: u64 = ONES * b'0' as u64;
 
-pub const POWERS_OF_TEN: [u32; 9] =
+const POWERS_OF_TEN: [u32; 9] =
     [1, 10, 100, 1000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000];
 
 /// A value, and whatever follows it.
@@ -30,10 +30,15 @@ pub fn number(word: u64, count: usize) -> (i64, bool) {
     // In two steps, since a shift by all 64 bits is no shift.
     let half = 32 - 4 * count as u32;
     let values = (word ^ ZEROS) << half << half;
+    (combine(values), over_nine(values) == 0)
+}
+
+/// The number that has these bytes as its digits, the lowest byte first.
+#[inline(always)]
+pub fn combine(values: u64) -> i64 {
     let pairs = values.wrapping_mul(10).wrapping_add(values >> 8) & 0x00FF_00FF_00FF_00FF;
     let fours = (pairs * 100 + (pairs >> 16)) & 0x0000_FFFF_0000_FFFF;
-    let number = fours.wrapping_mul(10_000).wrapping_add(fours >> 32) as u32;
-    (number.into(), over_nine(values) == 0)
+    (fours.wrapping_mul(10_000).wrapping_add(fours >> 32) as u32).into()
 }
 
 /// The sign as 1 or -1, and the place and length of what follows it.
@@ -51,6 +56,14 @@ pub fn int(window: &Window, length: usize) -> (i64, bool) {
     let (high, high_is_digits) = number(word_at(window, start), highs);
     let (low, low_is_digits) = number(word_at(window, start + highs), lows);
     (sign * (high * 100_000_000 + low), high_is_digits & low_is_digits & (1..=16).contains(&count))
+}
+
+/// Up to 8 digits, with any minus sign.
+#[inline(always)]
+pub fn short_int(window: &Window, length: usize) -> (i64, bool) {
+    let (sign, start, count) = split_sign(window, length);
+    let (value, is_digits) = number(word_at(window, start), count.min(8));
+    (sign * value, is_digits & (1..=8).contains(&count))
 }
 
 /// Up to 7 digits and then up to 8 decimals, with any minus sign. Both the digits and the power of

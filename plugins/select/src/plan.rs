@@ -76,7 +76,7 @@ fn follow_key(
     config: &Config,
 ) -> Result<String> {
     let index = input.schema().position(name);
-    let is_copy = |expr: &Expr| index.is_some() && forwarded(expr) == index;
+    let is_copy = |expr: &Expr| matches!(expr, Expr::Column(column) if Some(*column) == index);
     let copies = fields.iter().zip(columns).filter(|(_, expr)| is_copy(expr));
     let copy = copies.map(|(field, _)| &field.name).min_by_key(|copy| *copy != name);
     copy.cloned().ok_or_else(|| {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use weir_sdk::{ColumnBuilder, DataType};
 
-use super::ABREAST;
+use super::{ABREAST, Marks};
 use crate::column::Column;
 use crate::digits::{self, Window};
 
@@ -38,7 +38,10 @@ pub fn extend(
     match column.plain_type() {
         Some(DataType::Int) => {
             let mut ints = [0; ABREAST];
-            let plain = each(bytes, cells, &mut ints, digits::int);
+            let plain = match cells.iter().all(|cell| cell.end - cell.start <= 8) {
+                true => each(bytes, cells, &mut ints, digits::short_int),
+                false => each(bytes, cells, &mut ints, digits::int),
+            };
             merge(column, plain, &|values, run| values.extend_ints(&ints[run]))
         }
         Some(DataType::Float) => {
@@ -81,7 +84,7 @@ fn each<T>(
     values: &mut [T; ABREAST],
     mut read: impl FnMut(&Window, usize) -> (T, bool),
 ) -> u64 {
-    let mut plain = 0;
+    let mut plain = Marks::default();
     for (cell, value) in cells.iter().zip(values) {
         // A step has seen a whole window and more at the start of each cell.
         let start = cell.start as usize;
@@ -91,15 +94,15 @@ fn each<T>(
         let is_plain;
         (*value, is_plain) =
             read(window, ((cell.end - cell.start) as usize).saturating_sub(2 * quotes));
-        plain = plain >> 1 | u64::from(is_plain) << (ABREAST - 1);
+        plain.push(is_plain);
     }
-    plain.unbounded_shr((ABREAST - cells.len()) as u32)
+    plain.finish(cells.len())
 }
 
 /// A text with no quotes may be empty, padded or `null`, and then its meaning is the format's to say.
 #[inline(never)]
 fn texts(bytes: &[u8], cells: &[Cell], texts: &mut [Cell; ABREAST]) -> u64 {
-    let mut plain = 0;
+    let mut plain = Marks::default();
     for (cell, text) in cells.iter().zip(texts) {
         let length = cell.end - cell.start;
         let (first, last) =
@@ -108,7 +111,7 @@ fn texts(bytes: &[u8], cells: &[Cell], texts: &mut [Cell; ABREAST]) -> u64 {
         *text = cell.start + quotes..cell.end.wrapping_sub(quotes);
         let is_plain =
             (length > 0) & (first > b' ') & (last > b' ') & ((first != b'n') | (length != 4));
-        plain = plain >> 1 | u64::from(is_plain) << (ABREAST - 1);
+        plain.push(is_plain);
     }
-    plain.unbounded_shr((ABREAST - cells.len()) as u32)
+    plain.finish(cells.len())
 }

@@ -30,6 +30,23 @@ const MOST_STEPS: usize = 1024;
 /// Where one value is in each event of a block, with any quotes.
 type Cells = [Range<u32>; ABREAST];
 
+/// Gathers a bit for each event of a block. They enter at the low end and are turned round at last,
+/// since entering at the high end compiles to a double shift, which some processors do slowly.
+#[derive(Default)]
+struct Marks(u64);
+
+impl Marks {
+    #[inline(always)]
+    fn push(&mut self, mark: bool) {
+        self.0 = 2 * self.0 + u64::from(mark);
+    }
+
+    /// The first event's is the lowest.
+    fn finish(self, events: usize) -> u64 {
+        self.0.reverse_bits().unbounded_shr((ABREAST - events) as u32)
+    }
+}
+
 #[derive(Clone, Copy)]
 pub enum Syntax {
     Json,

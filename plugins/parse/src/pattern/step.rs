@@ -8,7 +8,7 @@
 
 use wide::u8x16;
 
-use super::{ABREAST, Cells};
+use super::{Cells, Marks};
 use crate::digits::Window;
 use crate::scan::{BLOCK, halves, lanes_of};
 
@@ -113,7 +113,7 @@ impl Block<'_> {
         cells: &mut Cells,
         length_of: impl Fn([&Window; 2], usize) -> (usize, bool),
     ) -> u64 {
-        let (bytes, literal, mut taken) = (self.bytes, *literal, 0);
+        let (bytes, literal, mut taken) = (self.bytes, *literal, Marks::default());
         let Some(last) = bytes.len().checked_sub(size_of::<Span>()) else { return 0 };
         for (cursor, cell) in self.cursors.iter_mut().zip(cells) {
             let at = cursor.at as usize;
@@ -124,9 +124,9 @@ impl Block<'_> {
             let moves = has_literal & has_value & (at <= last);
             *cell = start as u32..(start + length) as u32;
             cursor.at = std::hint::select_unpredictable(moves, cell.end, cursor.at);
-            taken = taken >> 1 | u64::from(moves) << (ABREAST - 1);
+            taken.push(moves);
         }
-        taken.unbounded_shr((ABREAST - self.cursors.len()) as u32)
+        taken.finish(self.cursors.len())
     }
 }
 

@@ -171,6 +171,9 @@ proptest! {
         if let (int, true) = digits::int(window, text.len()) {
             prop_assert_eq!(Ok(int), text.parse());
         }
+        let short = text.parse().ok().filter(|_| text.trim_start_matches('-').len() <= 8);
+        let (int, is_short) = digits::short_int(window, text.len());
+        prop_assert_eq!(is_short.then_some(int), short);
         if let (float, true) = digits::float(window, text.len()) {
             prop_assert_eq!(float.to_bits(), text.parse::<f64>().unwrap().to_bits());
             prop_assert_eq!(Some(float), number::float(&text));

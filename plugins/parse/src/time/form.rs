@@ -4,7 +4,7 @@
 use wide::u8x16;
 
 use super::{MICROS_A_SECOND, iso};
-use crate::digits::{self, ONES, POWERS_OF_TEN, Window, word_at};
+use crate::digits::{self, ONES, Window, word_at};
 use crate::scan;
 
 const CLOCK_AT: usize = "2024-01-01T".len();
@@ -16,8 +16,8 @@ pub struct Form {
     least: [u8x16; 2],
     spread: [u8x16; 2],
     length: usize,
-    /// How many of the decimals count.
-    decimals: usize,
+    /// The values of the decimals that count, in a word whose last six bytes are the microseconds.
+    decimals: u64,
     offset_seconds: i64,
     /// The text of the last date, and the second at which its day began in UTC.
     date: (u64, u16),
@@ -45,7 +45,7 @@ impl Form {
             least: scan::halves(&least),
             spread: scan::halves(&spread),
             length: text.len(),
-            decimals: decimals.min(6),
+            decimals: ((ONES * 0x0F) & !(u64::MAX << (8 * decimals.min(6)))) << 16,
             offset_seconds,
             date: (0, 0),
             midnight: 0,
@@ -60,6 +60,8 @@ impl Form {
             let Some(days) = days_of(window) else { return (0, false) };
             (self.date, self.midnight) = (date, days * 86_400 - self.offset_seconds);
         }
+        // Before the halves are loaded, or it would be picked out of one, which is slower.
+        let fraction = digits::combine(word_at(window, DECIMALS_AT - 2) & self.decimals);
         let [low, high] = scan::halves(window);
         let excess = (low - self.least[0]).saturating_sub(self.spread[0])
             | (high - self.least[1]).saturating_sub(self.spread[1]);
@@ -67,10 +69,8 @@ impl Form {
         let pairs = values.wrapping_mul(10) + (values >> 8);
         let pair = |at: u32| i64::from((pairs >> (8 * at)) as u8);
         let (hour, minute, second) = (pair(0), pair(3), pair(6));
-        let (fraction, _) = digits::number(word_at(window, DECIMALS_AT), self.decimals);
         let seconds = self.midnight + hour * 3600 + minute * 60 + second;
-        let micros =
-            seconds * MICROS_A_SECOND + fraction * i64::from(POWERS_OF_TEN[6 - self.decimals]);
+        let micros = seconds * MICROS_A_SECOND + fraction;
         (micros, (excess == u8x16::ZERO) & (length == self.length) & (hour <= 23))
     }
 }
