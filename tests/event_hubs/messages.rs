@@ -69,6 +69,25 @@ fn value_sequence_split_and_missing_bodies_do_not_block_a_partition() {
 }
 
 #[test]
+fn a_batch_that_epochs_share_keeps_its_columns_and_resumes_within() {
+    let rig = envelope_rig();
+    let mut messages: Vec<_> = (0..30).map(|id| data(&"x".repeat(id + 1))).collect();
+    messages[9] = section(AmqpValue(Value::Null));
+    send_raw(&rig, 0, &messages.iter().map(Vec::as_slice).collect::<Vec<_>>());
+    let rows = || rig.project.columns("event", &["sequence", "text", "offset", "enqueued"]);
+    rig.once();
+    let whole = rows();
+    assert_eq!(whole.len(), 29);
+
+    std::fs::remove_dir_all(rig.project.path("out")).unwrap();
+    rig.project.edit("trigger = '50ms'", "trigger = '1h'\nmax_events_per_trigger = 7");
+    rig.project.start_faulty(&[("FAULT_AT", "kill 3 link /event/_delta_log/")], &["--once"]).wait();
+    assert_eq!(rows().len(), 7);
+    rig.once().said(&["16 events read"]);
+    assert_eq!((rows(), rig.letters()), (whole, vec!["malformed 0 9".to_owned()]));
+}
+
+#[test]
 fn a_message_that_does_not_decode_is_one_dead_letter_wherever_it_stands() {
     let rig = Rig::new(3);
     send_raw(&rig, 0, &[NULL_BODY, &good(0), NULL_BODY, &good(1), NULL_BODY]);

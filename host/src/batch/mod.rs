@@ -55,6 +55,15 @@ impl Batch {
         Ok(Self { rows: indices.len(), columns: columns.collect::<Result<_, _>>()?, deletes })
     }
 
+    /// These rows, which must be in range. They keep the memory of all the others alive.
+    pub fn slice(&self, first: usize, rows: usize) -> Self {
+        Self {
+            rows,
+            columns: self.columns.iter().map(|column| column.slice(first, rows)).collect(),
+            deletes: self.deletes.as_ref().map(|deletes| deletes.slice(first, rows)),
+        }
+    }
+
     /// The deletes as a column.
     pub fn delete_flags(&self) -> BooleanArray {
         self.deletes.clone().unwrap_or_else(|| BooleanBuffer::new_unset(self.rows)).into()

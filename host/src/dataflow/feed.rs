@@ -25,7 +25,7 @@ use crate::source::{Events, Read, Unreadable};
 
 /// A round reads about this much, has this many batches, or lasts this long. An epoch can end only
 /// between rounds.
-const ROUND_BYTES: usize = 2 << 20;
+const ROUND_BYTES: usize = 3 << 20;
 const ROUND_READS: usize = 256;
 const ROUND_TIME: Duration = Duration::from_millis(100);
 

@@ -1,11 +1,13 @@
 //! The columns that hubs and files yield, built only where a stage reads them.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use deltalake::arrow::array::{
-    ArrayRef, BinaryBuilder, Int64Array, NullArray, StringArray, StringBuilder,
+    ArrayRef, BinaryArray, Int64Array, NullArray, NullBufferBuilder, StringArray, StringBuilder,
     TimestampMicrosecondArray,
 };
+use deltalake::arrow::buffer::OffsetBuffer;
 
 use super::partition::Events;
 use crate::batch::{Batch, DataType, Field, Schema};
@@ -54,12 +56,14 @@ pub struct Event<'a> {
 /// Gathers the events of one partition into a batch.
 pub struct EventsBuilder {
     wanted: Vec<bool>,
-    bodies: BinaryBuilder,
+    /// Arrow's builder takes one value at a time, which costs short events as much as their copying.
+    bodies: Vec<u8>,
+    body_offsets: Vec<i32>,
+    has_body: NullBufferBuilder,
     sequences: Vec<i64>,
     enqueued: Vec<i64>,
     /// The offset, the partition key, the properties and the system properties.
     texts: [Option<StringBuilder>; 4],
-    has_texts: bool,
 }
 
 impl EventsBuilder {
@@ -68,10 +72,11 @@ impl EventsBuilder {
             [Column::Offset, Column::PartitionKey, Column::Properties, Column::SystemProperties];
         Self {
             wanted: wanted.to_vec(),
-            bodies: BinaryBuilder::with_capacity(1024, expected_bytes),
-            sequences: Vec::with_capacity(1024),
+            bodies: Vec::with_capacity(expected_bytes),
+            body_offsets: vec![0],
+            has_body: NullBufferBuilder::new(0),
+            sequences: Vec::new(),
             enqueued: Vec::new(),
-            has_texts: texts.iter().any(|column| wanted[*column as usize]),
             texts: texts.map(|column| wanted[column as usize].then(StringBuilder::new)),
         }
     }
@@ -88,18 +93,23 @@ impl EventsBuilder {
         self.sequences.is_empty()
     }
 
-    #[inline(always)]
-    pub fn push(&mut self, event: &Event<'_>) {
-        self.bodies.append_option(event.body);
-        self.sequences.push(event.sequence);
-        self.enqueued.extend(event.enqueued);
-        if self.has_texts {
-            self.push_texts(event);
-        }
+    /// Adds events that are only a part of `text` each, and are numbered from `first`.
+    pub fn push_bodies(&mut self, text: &[u8], bodies: &[Range<usize>], first: i64) {
+        self.body_offsets.extend(bodies.iter().map(|body| {
+            self.bodies.extend_from_slice(&text[body.clone()]);
+            self.bodies.len() as i32
+        }));
+        self.has_body.append_n_non_nulls(bodies.len());
+        self.sequences.extend(first..first + bodies.len() as i64);
+        self.texts.iter_mut().flatten().for_each(|texts| texts.append_nulls(bodies.len()));
     }
 
-    #[inline(never)]
-    fn push_texts(&mut self, event: &Event<'_>) {
+    pub fn push(&mut self, event: &Event<'_>) {
+        self.bodies.extend_from_slice(event.body.unwrap_or_default());
+        self.body_offsets.push(self.bodies.len() as i32);
+        self.has_body.append(event.body.is_some());
+        self.sequences.push(event.sequence);
+        self.enqueued.extend(event.enqueued);
         let texts = [event.offset, event.partition_key, event.properties, event.system_properties];
         for (builder, text) in self.texts.iter_mut().zip(texts) {
             if let Some(builder) = builder {
@@ -116,8 +126,9 @@ impl EventsBuilder {
         let build = |column: Column, values: &dyn Fn() -> ArrayRef| {
             if self.wanted[column as usize] { values() } else { skipped.clone() }
         };
+        let offsets = OffsetBuffer::new(self.body_offsets.into());
         let mut columns: Vec<ArrayRef> = vec![
-            Arc::new(self.bodies.finish()),
+            Arc::new(BinaryArray::new(offsets, self.bodies.into(), self.has_body.finish())),
             build(Column::Partition, &|| Arc::new(StringArray::new_repeated(partition, rows))),
             build(Column::SequenceNumber, &|| Arc::new(Int64Array::from(self.sequences.clone()))),
             build(Column::EnqueuedTime, &|| {

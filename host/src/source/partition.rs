@@ -89,6 +89,19 @@ impl Events {
         bodies.into_iter().flatten().map(Option::unwrap_or_default)
     }
 
+    /// Keeps the first `count`, and gives the others if there are any.
+    pub fn split_off(&mut self, count: usize) -> Option<Self> {
+        let others = self.batch.rows.checked_sub(count).filter(|others| *others > 0)?;
+        let batch = self.batch.slice(count, others);
+        self.batch = self.batch.slice(0, count);
+        Some(Self {
+            batch,
+            sequences: self.sequences.split_off(count),
+            enqueued: self.enqueued.as_mut().map(|times| times.split_off(count)),
+            attributes: self.attributes.clone(),
+        })
+    }
+
     pub fn attribute(&self, name: &str) -> Option<&str> {
         self.attributes.iter().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
     }

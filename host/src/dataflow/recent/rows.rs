@@ -39,13 +39,8 @@ pub struct Row {
 impl RecentRows {
     pub(in crate::dataflow) fn note(&self, sink: usize, batch: &Batch) {
         let rows = batch.rows.min(MOST_ROWS);
-        let first = batch.rows - rows;
-        let columns = batch.columns.iter().take(MOST_COLUMNS);
-        let slice = Batch {
-            rows,
-            columns: columns.map(|column| column.slice(first, rows)).collect(),
-            deletes: batch.deletes.as_ref().map(|deletes| deletes.slice(first, rows)),
-        };
+        let mut slice = batch.slice(batch.rows - rows, rows);
+        slice.columns.truncate(MOST_COLUMNS);
         let bytes = slice.bytes();
         let mut tails = self.0.lock();
         let tail = tails.entry(sink).or_default();

@@ -13,12 +13,13 @@ use super::position::HubPosition;
 use super::queue::{Entry, Item, Outlook, Taken};
 use super::reader::{self, Assignment};
 use crate::metrics::Backlog;
-use crate::source::envelope::EventsBuilder;
-use crate::source::partition::{Partition, Position, Read};
+use crate::source::partition::{Events, Partition, Position, Read};
 
 pub struct HubPartition {
     assignment: Arc<Assignment>,
     position: HubPosition,
+    /// What a read has left of its batch.
+    rest: Option<Events>,
     caught_up_at: Instant,
     runtime: Handle,
     reader: Option<AbortOnDropHandle<()>>,
@@ -30,26 +31,17 @@ impl HubPartition {
         Self {
             assignment: Arc::new(assignment),
             position,
+            rest: None,
             caught_up_at: Instant::now(),
             runtime,
             reader: None,
         }
     }
 
-    fn deliver(&mut self, entries: Vec<Entry>) -> Read {
-        let sizes = entries.iter().map(|entry| match &entry.item {
-            Item::Event(event) => event.bytes(),
-            Item::Unreadable(_) => 0,
-        });
-        let mut builder = EventsBuilder::new(&self.assignment.wanted, sizes.sum());
-        for Entry { item, after } in entries {
-            self.position = after;
-            match item {
-                Item::Event(event) => builder.push(&event.as_event()),
-                Item::Unreadable(unreadable) => return Read::Unreadable(unreadable),
-            }
-        }
-        Read::Events(builder.finish(&self.assignment.partition))
+    fn deliver(&mut self, mut events: Events, most: usize) -> Read {
+        self.rest = events.split_off(most.max(1));
+        self.position.next = events.sequences.last().map(|last| last + 1);
+        Read::Events(events)
     }
 }
 
@@ -67,8 +59,17 @@ impl Partition for HubPartition {
                 self.runtime.spawn(reader::run(self.assignment.clone()).in_current_span()),
             )
         });
-        match self.assignment.queue.take(most, waker) {
-            Taken::Entries(entries) => Ok(self.deliver(entries)),
+        if let Some(rest) = self.rest.take() {
+            return Ok(self.deliver(rest, most));
+        }
+        match self.assignment.queue.take(waker) {
+            Taken::Entry(Entry { item, after, .. }) => {
+                self.position = after;
+                Ok(match item {
+                    Item::Events(events) => self.deliver(events.finish(self.name()), most),
+                    Item::Unreadable(unreadable) => Read::Unreadable(unreadable),
+                })
+            }
             Taken::Nothing(outlook, position) => {
                 self.position = position.unwrap_or(self.position);
                 match outlook {

@@ -1,4 +1,7 @@
 //! What a partition's reader has received and its worker has not yet taken.
+//!
+//! Each event is copied into its batch as it comes. So what the AMQP library allocated for it is
+//! freed at once and on the same thread, and is still in the cache for the next event.
 
 use std::collections::VecDeque;
 use std::task::Waker;
@@ -10,13 +13,20 @@ use tokio::sync::Notify;
 use super::event::Received;
 use super::fault::Fault;
 use super::position::{Head, HubPosition};
+use crate::source::envelope::EventsBuilder;
 use crate::source::partition::{BATCH_BYTES, Unreadable};
 
 /// The reader stops once this much waits, so the queue is at most one event larger.
 const MOST_BYTES: usize = 4 * BATCH_BYTES;
 
+/// What an event takes in a batch besides its texts, or a little more.
+const EVENT_BYTES: usize = 40;
+
+/// What an unreadable event counts for. It ends a batch, whose spare room is not otherwise counted.
+const UNREADABLE_BYTES: usize = BATCH_BYTES / 8;
+
 pub enum Item {
-    Event(Received),
+    Events(Box<EventsBuilder>),
     Unreadable(Unreadable),
 }
 
@@ -24,16 +34,7 @@ pub struct Entry {
     pub item: Item,
     /// The position once the item has been taken.
     pub after: HubPosition,
-}
-
-impl Entry {
-    fn bytes(&self) -> usize {
-        size_of::<Self>()
-            + match &self.item {
-                Item::Event(event) => event.bytes(),
-                Item::Unreadable(unreadable) => unreadable.reason.len(),
-            }
-    }
+    bytes: usize,
 }
 
 /// What the worker is told once it has taken every entry.
@@ -46,8 +47,7 @@ pub enum Outlook {
 }
 
 pub enum Taken {
-    /// One or more events, or a single unreadable item.
-    Entries(Vec<Entry>),
+    Entry(Entry),
     /// With the reader's position, unless that is past entries that have not been announced.
     Nothing(Outlook, Option<HubPosition>),
 }
@@ -60,14 +60,24 @@ pub struct Queue {
 struct State {
     entries: VecDeque<Entry>,
     bytes: usize,
-    /// How many of the newest entries the worker has not been told of, and their size.
-    unannounced: (usize, usize),
+    /// How many of those the worker has not been told of.
+    unannounced: usize,
+    /// The size of the entry that was taken last, which is a guess at that of the next.
+    last_taken: usize,
     /// Where the reader is: after every entry, and after any events that it passed over.
     position: HubPosition,
     head: Option<Head>,
     outlook: Outlook,
     announced_at: Instant,
     waker: Option<Waker>,
+}
+
+impl State {
+    fn move_to(&mut self, after: HubPosition, bytes: usize) {
+        (self.position, self.outlook) = (after, Outlook::Pending);
+        self.bytes += bytes;
+        self.unannounced += bytes;
+    }
 }
 
 impl Queue {
@@ -77,7 +87,8 @@ impl Queue {
         let state = State {
             entries,
             bytes: 0,
-            unannounced: (0, 0),
+            unannounced: 0,
+            last_taken: 0,
             position,
             head,
             outlook,
@@ -99,18 +110,29 @@ impl Queue {
         self.state.lock().head = Some(head);
     }
 
-    /// Moves the reader's position, over an item if there is one. The worker does not see it until
-    /// [`Queue::announce`], so that it finds many events together.
-    pub fn advance(&self, item: Option<Item>, after: HubPosition) {
-        let mut state = self.state.lock();
-        state.position = after;
-        state.outlook = Outlook::Pending;
-        if let Some(item) = item {
-            let entry = Entry { item, after };
-            state.bytes += entry.bytes();
-            state.unannounced = (state.unannounced.0 + 1, state.unannounced.1 + entry.bytes());
-            state.entries.push_back(entry);
+    /// Moves the reader's position over an event. The worker is not told until [`Queue::announce`],
+    /// so that it finds many together.
+    pub fn push(&self, event: &Received, wanted: &[bool], after: HubPosition) {
+        let (mut state, bytes) = (self.state.lock(), EVENT_BYTES + event.bytes());
+        state.move_to(after, bytes);
+        if let Some(last) = state.entries.back_mut().filter(|last| last.bytes < BATCH_BYTES)
+            && let Item::Events(events) = &mut last.item
+        {
+            events.push(&event.as_event());
+            (last.after, last.bytes) = (after, last.bytes + bytes);
+            return;
         }
+        let mut events = Box::new(EventsBuilder::new(wanted, state.last_taken.min(BATCH_BYTES)));
+        events.push(&event.as_event());
+        state.entries.push_back(Entry { item: Item::Events(events), after, bytes });
+    }
+
+    /// As [`Queue::push`], over events that are not wanted or cannot be had.
+    pub fn pass(&self, unreadable: Option<Unreadable>, after: HubPosition) {
+        let entry = |it| Entry { item: Item::Unreadable(it), after, bytes: UNREADABLE_BYTES };
+        let (mut state, entry) = (self.state.lock(), unreadable.map(entry));
+        state.move_to(after, entry.as_ref().map_or(0, |entry| entry.bytes));
+        state.entries.extend(entry);
     }
 
     /// Wakes the worker, unless that would tell it nothing new.
@@ -118,7 +140,7 @@ impl Queue {
         let mut state = self.state.lock();
         let same = matches!((&state.outlook, &outlook), (Outlook::Pending, Outlook::Pending));
         (state.outlook, state.announced_at) = (outlook, Instant::now());
-        state.unannounced = (0, 0);
+        state.unannounced = 0;
         let waker = if same && state.entries.is_empty() { None } else { state.waker.take() };
         drop(state);
         if let Some(waker) = waker {
@@ -136,7 +158,7 @@ impl Queue {
     /// Whether there is no point in gathering more before [`Queue::announce`].
     pub fn has_a_batch(&self) -> bool {
         let state = self.state.lock();
-        state.unannounced.1 >= BATCH_BYTES || state.bytes >= MOST_BYTES
+        state.unannounced >= BATCH_BYTES || state.bytes >= MOST_BYTES
     }
 
     pub fn has_room(&self) -> bool {
@@ -149,29 +171,20 @@ impl Queue {
         }
     }
 
-    /// Takes up to `most` events and about [`BATCH_BYTES`], or else leaves `waker` to be woken.
-    pub fn take(&self, most: usize, waker: &Waker) -> Taken {
+    /// Takes the oldest entry if any of it has been announced, or else leaves `waker` to be woken.
+    pub fn take(&self, waker: &Waker) -> Taken {
         let mut state = self.state.lock();
-        let announced = state.entries.len() - state.unannounced.0;
-        if announced == 0 {
+        let is_announced = state.bytes > state.unannounced;
+        let Some(entry) = state.entries.pop_front_if(|_| is_announced) else {
             state.waker = Some(waker.clone());
             let position = state.entries.is_empty().then_some(state.position);
             return Taken::Nothing(state.outlook.clone(), position);
-        }
-        let (mut count, mut bytes) = (0, 0);
-        for entry in state.entries.iter().take(most.clamp(1, announced)) {
-            let Item::Event(event) = &entry.item else { break };
-            count += 1;
-            bytes += event.bytes();
-            if bytes >= BATCH_BYTES {
-                break;
-            }
-        }
-        let entries: Vec<Entry> = state.entries.drain(..count.max(1)).collect();
-        state.bytes -= entries.iter().map(Entry::bytes).sum::<usize>();
+        };
+        state.bytes -= entry.bytes;
+        (state.unannounced, state.last_taken) = (state.unannounced.min(state.bytes), entry.bytes);
         drop(state);
         self.emptied.notify_one();
-        Taken::Entries(entries)
+        Taken::Entry(entry)
     }
 }
 
@@ -179,18 +192,64 @@ impl Queue {
 mod tests {
     use super::*;
 
+    const WANTED: [bool; 8] = [false; 8];
+
+    fn at(next: i64) -> HubPosition {
+        HubPosition { next: Some(next), ..HubPosition::earliest(chrono::DateTime::UNIX_EPOCH) }
+    }
+
+    fn unreadable(sequence: i64) -> Option<Unreadable> {
+        Some(Unreadable { lost: false, sequence, reason: String::new(), body: None })
+    }
+
+    /// How many events the next entry has, and the position after it.
+    fn take(queue: &Queue) -> Option<(usize, i64)> {
+        let Taken::Entry(Entry { item, after, .. }) = queue.take(Waker::noop()) else {
+            return None;
+        };
+        Some((if let Item::Events(events) = item { events.len() } else { 0 }, after.next?))
+    }
+
     #[test]
     fn even_empty_events_fill_the_queue_and_taking_makes_room() {
-        let position = HubPosition::earliest(chrono::DateTime::UNIX_EPOCH);
-        let queue = Queue::new(position, None);
-        let pushed = (0..MOST_BYTES)
+        let queue = Queue::new(at(0), None);
+        let pushed = (1..MOST_BYTES as i64)
             .take_while(|_| queue.has_room())
-            .map(|_| queue.advance(Some(Item::Event(Received::default())), position))
+            .map(|next| queue.push(&Received::default(), &WANTED, at(next)))
             .count();
-        assert_eq!(pushed, MOST_BYTES.div_ceil(size_of::<Entry>()));
-        assert!(matches!(queue.take(3, Waker::noop()), Taken::Nothing(Outlook::Pending, None)));
+        assert_eq!(pushed, MOST_BYTES.div_ceil(EVENT_BYTES));
+        assert!(matches!(queue.take(Waker::noop()), Taken::Nothing(Outlook::Pending, None)));
         queue.announce(Outlook::Pending);
-        assert!(matches!(queue.take(3, Waker::noop()), Taken::Entries(taken) if taken.len() == 3));
+        let batch = BATCH_BYTES.div_ceil(EVENT_BYTES);
+        assert_eq!(take(&queue), Some((batch, batch as i64)));
         assert!(queue.has_room());
+    }
+
+    #[test]
+    fn batches_that_are_ended_early_soon_fill_the_queue() {
+        let queue = Queue::new(at(0), None);
+        for next in (1..100_000).step_by(2).take_while(|_| queue.has_room()) {
+            queue.push(&Received::default(), &WANTED, at(next));
+            queue.pass(unreadable(next), at(next + 1));
+        }
+        assert_eq!(queue.position(), at(64));
+    }
+
+    #[test]
+    fn events_that_wait_share_a_batch_but_never_across_an_unreadable_one() {
+        let queue = Queue::new(at(0), None);
+        for next in 1..=5 {
+            match next {
+                3 => queue.pass(unreadable(2), at(3)),
+                _ => queue.push(&Received::default(), &WANTED, at(next)),
+            }
+            queue.announce(Outlook::Pending);
+        }
+        queue.push(&Received::default(), &WANTED, at(6));
+        assert_eq!(Vec::from_iter(std::iter::from_fn(|| take(&queue))), [(2, 2), (0, 3), (3, 6)]);
+        queue.push(&Received::default(), &WANTED, at(7));
+        assert_eq!(take(&queue), None);
+        queue.announce(Outlook::Pending);
+        assert_eq!(take(&queue), Some((1, 7)));
     }
 }

@@ -11,6 +11,7 @@ use proptest::sample::{Index, select};
 use super::reader::{Extent, FilePosition, FileReader, Settings};
 use crate::disk::Place;
 use crate::source::Read;
+use crate::source::envelope::Column;
 
 /// The bodies, and whether an error ended them. After each `step` events it starts again from a
 /// stored position.
@@ -97,6 +98,31 @@ proptest! {
     ) {
         let bytes = encoding_rs::WINDOWS_1252.encode(&text).0;
         prop_assert_eq!(read(name, &bytes, step), read(name, &bytes, usize::MAX));
+    }
+
+    #[test]
+    fn reads_of_any_size_give_lines_of_any_length_in_order(
+        lengths in vec(prop_oneof![9 => 1..90_usize, 1 => 10_000..90_000_usize], 1..80),
+        sizes in vec(prop_oneof![1..9_usize, Just(usize::MAX)], 1..9),
+        mut wanted: [bool; 8],
+        wants_offsets in prop::bool::weighted(0.2),
+    ) {
+        wanted[Column::Offset as usize] = wants_offsets;
+        let lines = lengths.iter().zip(0..).map(|(length, n)| (n, format!("{n}{}", "x".repeat(*length))));
+        let lines: Vec<(i64, String)> = lines.collect();
+        let folder = tempfile::tempdir().unwrap();
+        let place = Place::anywhere(folder.path().join("a.txt"));
+        std::fs::write(place.path(), String::from_iter(lines.iter().flat_map(|it| [&it.1, "\r\n"]))).unwrap();
+        let (file, mut found) = (Extent::whole(place), Vec::new());
+        let mut reader = FileReader::new("a.txt".into(), file, FilePosition::default(), Settings::default());
+        for most in sizes.into_iter().cycle() {
+            let Some(Read::Events(events)) = reader.next(&wanted, most).unwrap() else { break };
+            prop_assert!((1..=most).contains(&events.batch.rows));
+            prop_assert!(events.batch.columns.iter().all(|column| column.len() == events.batch.rows));
+            let bodies = events.bodies().map(|body| String::from_utf8(body.to_vec()).unwrap());
+            found.extend(events.sequences.iter().copied().zip(bodies));
+        }
+        prop_assert!(found == lines);
     }
 
     #[test]

@@ -11,7 +11,6 @@ use crate::source::eventhubs::fault::Fault;
 use crate::source::eventhubs::numbering::Numbering;
 use crate::source::eventhubs::position::{Head, HubPosition};
 use crate::source::eventhubs::probe;
-use crate::source::eventhubs::queue::Item;
 use crate::source::partition::Unreadable;
 
 const UNDECODABLE: &str = "the event is not an AMQP message that can be decoded; Microsoft's \
@@ -62,7 +61,11 @@ impl<'a> Admission<'a> {
         if self.move_to(event.sequence, too_early).await? {
             self.needs_new_link |= self.assignment.prefetch.lock().observe(event.bytes());
             self.position.not_before = self.position.not_before.filter(|_| too_early);
-            self.advance(event.sequence + 1, (!too_early).then_some(Item::Event(event)));
+            let (Assignment { queue, wanted, .. }, after) = (self.assignment, event.sequence + 1);
+            match too_early {
+                true => self.pass(after, None),
+                false => queue.push(&event, wanted, self.advance(after)),
+            }
         }
         Ok(())
     }
@@ -74,7 +77,7 @@ impl<'a> Admission<'a> {
             stop.get_or_init(|| head.end);
         }
         if self.position.next.is_none() && head.empty {
-            self.advance(head.end, None);
+            self.pass(head.end, None);
         }
         if !quiet {
             return Ok(());
@@ -88,7 +91,7 @@ impl<'a> Admission<'a> {
         // If everything has expired, no event will ever come to show the gap.
         if let Some(next) = self.position.next.filter(|next| head.empty && *next < head.end) {
             if self.position.passes_over(Some(head.last_enqueued.timestamp_micros())) {
-                self.advance(head.end, None);
+                self.pass(head.end, None);
             } else {
                 self.lose(next..head.end)?;
             }
@@ -101,7 +104,7 @@ impl<'a> Admission<'a> {
             if self.move_to(sequence, false).await? {
                 let reason = UNDECODABLE.to_owned();
                 let unreadable = Unreadable { lost: false, sequence, reason, body: None };
-                self.advance(sequence + 1, Some(Item::Unreadable(unreadable)));
+                self.pass(sequence + 1, Some(unreadable));
             }
         }
         Ok(())
@@ -119,7 +122,7 @@ impl<'a> Admission<'a> {
         }
         let beyond_this_run = self.assignment.stop().is_some_and(|stop| sequence >= stop);
         if beyond_this_run {
-            self.advance(sequence, None);
+            self.pass(sequence, None);
         }
         Ok(!beyond_this_run)
     }
@@ -148,12 +151,16 @@ impl<'a> Admission<'a> {
         let Assignment { subscription, partition, .. } = self.assignment;
         tracing::warn!(hub = subscription.target.identity(), partition, "data loss: {reason}");
         let unreadable = Unreadable { lost: true, sequence: gap.start, reason, body: None };
-        self.advance(gap.end, Some(Item::Unreadable(unreadable)));
+        self.pass(gap.end, Some(unreadable));
         Ok(())
     }
 
-    fn advance(&mut self, next: i64, item: Option<Item>) {
+    fn pass(&mut self, next: i64, unreadable: Option<Unreadable>) {
+        self.assignment.queue.pass(unreadable, self.advance(next));
+    }
+
+    fn advance(&mut self, next: i64) -> HubPosition {
         self.position = HubPosition { next: Some(next), estimate: None, ..self.position };
-        self.assignment.queue.advance(item, self.position);
+        self.position
     }
 }

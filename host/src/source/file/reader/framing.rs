@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use memchr::{memchr, memchr2, memchr2_iter, memchr3};
+use memchr::{memchr, memchr2, memchr3};
 
+use super::line_ends;
 use crate::manifest::Framing;
 
 /// Finds the first event of some text.
@@ -47,26 +48,24 @@ impl Framer {
         }
     }
 
-    /// Gives `take` the first events of the text, as [`Self::next`] would, for as long as it takes
-    /// them and each is simply a line. It says where the last one that was taken ends.
-    #[inline]
-    pub fn plain_lines(self, text: &[u8], mut take: impl FnMut(&[u8]) -> bool) -> usize {
+    /// Up to `most` of the text's first events, as [`Self::next`] would find them, for as long as
+    /// each is simply a line.
+    pub fn plain_lines(self, text: &[u8], most: usize) -> Vec<Range<usize>> {
         let plain = match self.framing {
             Framing::Lines => text,
             Framing::Csv => &text[..memchr(b'"', text).unwrap_or(text.len())],
             Framing::Json => &[],
         };
-        let (mut start, mut taken) = (0, 0);
-        for end in memchr2_iter(b'\n', b'\r', plain) {
-            let line = &plain[std::mem::replace(&mut start, end + 1)..end];
-            if !self.is_blank(line) {
-                if !take(line) {
-                    break;
-                }
-                taken = end;
+        let (mut lines, mut start) = (Vec::with_capacity(most.min(plain.len() / 32)), 0);
+        line_ends::each(plain, |end| {
+            let (line, has_room) =
+                (std::mem::replace(&mut start, end + 1)..end, lines.len() < most);
+            if has_room && !self.is_blank(&plain[line.clone()]) {
+                lines.push(line);
             }
-        }
-        taken
+            has_room
+        });
+        lines
     }
 
     #[inline]
@@ -206,14 +205,14 @@ mod tests {
         }
 
         #[test]
-        fn plain_lines_are_the_first_events(text in "[aaa,\r\n ]{0,30}\"?[a\n]{0,5}") {
+        fn plain_lines_are_the_first_events(text in "[aaa,\r\n ]{0,90}\"?[a\n]{0,5}", most in 0..30usize) {
             for framing in [Framing::Lines, Framing::Csv, Framing::Json] {
-                let (text, mut found) = (text.as_bytes(), Vec::new());
-                let taken = Framer { framing, delimiter: b',' }.plain_lines(text, |line| {
-                    found.push(line.to_vec());
-                    true
-                });
-                found.extend(events(framing, &text[taken..], 99).into_iter().map(<[u8]>::to_vec));
+                let text = text.as_bytes();
+                let lines = Framer { framing, delimiter: b',' }.plain_lines(text, most);
+                prop_assert!(lines.len() <= most);
+                let taken = lines.last().map_or(0, |line| line.end);
+                let mut found: Vec<_> = lines.into_iter().map(|line| &text[line]).collect();
+                found.extend(events(framing, &text[taken..], 99));
                 prop_assert_eq!(found, events(framing, text, 99));
             }
         }

@@ -6,6 +6,7 @@ mod csv_dialect;
 mod framing;
 mod kind;
 mod layout;
+mod line_ends;
 mod number_marks;
 mod position;
 mod settings;

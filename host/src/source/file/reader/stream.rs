@@ -18,6 +18,9 @@ use crate::source::partition::{BATCH_BYTES, Read, Unreadable};
 /// about this many.
 const BATCH_EVENTS: usize = 4096;
 
+/// What is read beyond the likely size of a few events, as they may be longer than the last were.
+const SPARE_BYTES: usize = 16 << 10;
+
 pub(super) struct Stream {
     text: Text,
     /// Of the file.
@@ -28,7 +31,8 @@ pub(super) struct Stream {
     refuses_totals: bool,
     /// Text that has been read, from the position on.
     buffer: Vec<u8>,
-    batch_bytes: usize,
+    /// The mean length of the last events that were cut.
+    width: Option<usize>,
     has_ended: bool,
 }
 
@@ -47,7 +51,7 @@ impl Stream {
             may_be_western: layout.may_be_western,
             refuses_totals: layout.refuses_totals,
             buffer: Vec::new(),
-            batch_bytes: BATCH_BYTES,
+            width: None,
             has_ended: false,
         })
     }
@@ -61,7 +65,7 @@ impl Stream {
         most: usize,
     ) -> Result<Option<Read>> {
         loop {
-            self.fill(self.batch_bytes.saturating_sub(self.buffer.len()))?;
+            self.fill(self.batch_bytes(most).saturating_sub(self.buffer.len()))?;
             let events = self.cut(name, position, wanted, most);
             if !events.is_empty() {
                 let mut events = events.finish(name);
@@ -82,6 +86,13 @@ impl Stream {
             // An event longer than a batch doubles the buffer, so it is scanned only a few times.
             self.fill(held.min(MOST_EVENT_BYTES.0 + 1 - held))?;
         }
+    }
+
+    /// Little is read for a few events, since whatever is left over must be copied.
+    fn batch_bytes(&self, most: usize) -> usize {
+        let Some(width) = self.width else { return BATCH_BYTES };
+        let full = width.saturating_mul(BATCH_EVENTS).clamp(BATCH_BYTES, 2 * BATCH_BYTES);
+        full.min(width.saturating_mul(most).saturating_add(SPARE_BYTES))
     }
 
     fn fill(&mut self, more: usize) -> io::Result<()> {
@@ -116,26 +127,23 @@ impl Stream {
         wanted: &[bool],
         most: usize,
     ) -> EventsBuilder {
-        let is_all = self.is_all();
+        let (is_all, batch_bytes) = (self.is_all(), self.batch_bytes(most));
         let may_be_western = self.may_be_western && !self.buffer.is_ascii();
         let mut events = EventsBuilder::new(wanted, self.buffer.len());
         let mut at = 0;
         if !may_be_western && !events.wants(Column::Offset) {
-            let mut sequence = position.sequence;
-            at = self.framer.plain_lines(
-                &self.buffer[..self.buffer.len().min(self.batch_bytes)],
-                |line| {
-                    let takes = events.len() < most && !self.is_total(line);
-                    if takes {
-                        events.push(&Event { body: Some(line), sequence, ..Event::default() });
-                        sequence += 1;
-                    }
-                    takes
-                },
-            );
-            position.sequence = sequence;
+            let text = &self.buffer[..self.buffer.len().min(batch_bytes)];
+            let mut lines = self.framer.plain_lines(text, most);
+            if self.refuses_totals
+                && let Some(total) = lines.iter().position(|it| self.is_total(&text[it.clone()]))
+            {
+                lines.truncate(total);
+            }
+            events.push_bodies(text, &lines, position.sequence);
+            position.sequence += lines.len() as i64;
+            at = lines.last().map_or(0, |line| line.end);
         }
-        while events.len() < most && at < self.batch_bytes {
+        while events.len() < most && at < batch_bytes {
             let span = match self.framer.next(&self.buffer[at..], is_all) {
                 Frame::Event(span) => at + span.start..at + span.end,
                 Frame::Unfinished(blank) => {
@@ -162,8 +170,7 @@ impl Stream {
             events.push(&Event { body, sequence, offset: offset.as_deref(), ..Event::default() });
             position.sequence += 1;
         }
-        let width = at / events.len().max(1);
-        self.batch_bytes = width.saturating_mul(BATCH_EVENTS).clamp(BATCH_BYTES, 2 * BATCH_BYTES);
+        self.width = at.checked_div(events.len()).or(self.width);
         self.consume(position, at);
         events
     }
