@@ -2,7 +2,6 @@
 
 mod gather;
 mod key;
-mod narrow;
 pub mod render;
 mod rows;
 #[cfg(test)]

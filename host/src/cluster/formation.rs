@@ -19,6 +19,7 @@ use super::handshake::Stream;
 use super::link::SILENCE;
 use super::{Cluster, Link, Pipe};
 use crate::error::describe;
+use crate::terminal::counted;
 
 /// Nodes that start together are ready within moments of each other, so the first pauses are short.
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
@@ -76,10 +77,9 @@ impl Cluster {
                 Hello { node: self.node, attempt: Uuid::new_v4(), workers, terms: terms.clone() };
             match self.confirm(&own, self.gather(&own).await).await {
                 Ok(formation) => {
-                    let (nodes, workers) = (formation.nodes(), formation.workers);
-                    tracing::info!(
-                        "the cluster has formed: {nodes} nodes, with {workers} workers each"
-                    );
+                    let (nodes, workers) =
+                        (formation.nodes(), counted(formation.workers as u64, "worker"));
+                    tracing::info!("the cluster has formed: {nodes} nodes, with {workers} each");
                     return formation;
                 }
                 Err(why) => tracing::debug!("the cluster did not form: {why}"),

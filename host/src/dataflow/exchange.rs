@@ -98,7 +98,7 @@ pub(super) fn pack(job: &Job, outbox: Vec<Message>) -> Result<Vec<Message>> {
 
 impl Share {
     /// The keys stayed behind, since making them again costs less than sending them.
-    pub(super) fn unpack(job: &Job, to: Edge, keyed: &KeyedPlan, packed: Packed) -> Result<Self> {
+    pub(super) fn unpack(job: &Job, to: Edge, keyed: &KeyedPlan, packed: &Packed) -> Result<Self> {
         let of = Keyed::new(job, to, keyed, packed.unpack()?)?;
         Ok(Self { port: to.port, of, picks: None })
     }

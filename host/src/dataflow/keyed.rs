@@ -106,7 +106,7 @@ impl KeyedOperator {
             match message.body {
                 Body::Share(share) => shares.push(share),
                 Body::Packed { port, rows } => {
-                    shares.push(Share::unpack(&job, Edge { node: self.node, port }, keyed, *rows)?)
+                    shares.push(Share::unpack(&job, Edge { node: self.node, port }, keyed, &rows)?)
                 }
                 Body::Mark { stage, worker, watermark } => {
                     _ = self.marks.insert((stage, worker), watermark)

@@ -1,30 +1,27 @@
 //! Rows between processes.
 //!
-//! A byte costs several copies and its encryption on the way, so what travels beside the columns is
-//! made small.
+//! A byte costs several copies and its encryption on the way, so rows are made small for it.
+
+mod column;
+mod narrow;
 
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use bytes::Bytes;
-use deltalake::arrow::array::{ArrayRef, AsArray, RecordBatch};
-use deltalake::arrow::buffer::Buffer;
+use deltalake::arrow::array::{ArrayRef, AsArray};
 use deltalake::arrow::datatypes::TimestampMicrosecondType;
-use deltalake::arrow::ipc::reader::StreamDecoder;
-use deltalake::arrow::ipc::writer::StreamWriter;
 use serde::{Deserialize, Serialize};
 
-use super::narrow::Narrow;
+use self::column::{Bits, Column};
+use self::narrow::Narrow;
 use super::{Batch, Origins, Rows};
-
-/// About what a column's description and padding take.
-const COLUMN_BYTES: usize = 256;
 
 /// Cloning copies no values.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Packed {
-    /// An Arrow stream of one batch, whose last column is the deletes.
-    batch: Bytes,
+    rows: usize,
+    columns: Vec<Column>,
+    deletes: Option<Bits>,
     times: Option<Times>,
     origins: [Narrow; 4],
 }
@@ -47,19 +44,23 @@ impl Packed {
             Narrow::new(&origins.sequences),
             Narrow::new(&origins.ordinals),
         ];
-        Ok(Self { batch: encode(batch)?, times, origins })
+        let columns = batch.columns.iter().map(Column::new).collect::<Result<_>>()?;
+        let deletes = batch.deletes.as_ref().filter(|it| it.count_set_bits() > 0).map(Bits::new);
+        Ok(Self { rows: batch.rows, columns, deletes, times, origins })
     }
 
-    pub fn unpack(self) -> Result<Rows> {
-        let batch = StreamDecoder::new().decode(&mut Buffer::from(self.batch.clone()))?;
-        let rows = batch.and_then(|batch| self.with_columns(&batch));
-        rows.context("another node sent rows that cannot be read")
+    pub fn unpack(&self) -> Result<Rows> {
+        self.sound_rows().context("another node sent rows that cannot be read")
     }
 
-    fn with_columns(&self, batch: &RecordBatch) -> Option<Rows> {
-        let (rows, (deletes, columns)) = (batch.num_rows(), batch.columns().split_last()?);
-        let deletes = Some(deletes.as_boolean_opt()?.values().clone());
-        let deletes = deletes.filter(|deletes| deletes.count_set_bits() > 0);
+    fn sound_rows(&self) -> Option<Rows> {
+        let rows = self.rows;
+        let columns = self.columns.iter().map(|column| column.unpack(rows));
+        let columns: Vec<_> = columns.collect::<Option<_>>()?;
+        let deletes = match &self.deletes {
+            Some(deletes) => Some(deletes.unpack(rows)?),
+            None => None,
+        };
         let times = match &self.times {
             Some(Times::AsColumn(index)) => Some(timestamps(columns.get(*index)?)?.to_vec()),
             Some(Times::Own(times)) => Some(times.widen(rows, |time| time)?),
@@ -73,18 +74,9 @@ impl Packed {
             sequences: sequences.widen(rows, |sequence| sequence)?,
             ordinals: small(ordinals)?,
         };
-        let batch = Batch { rows, columns: columns.to_vec(), deletes };
+        let batch = Batch { rows, columns, deletes };
         Some(Rows { batch, times: times.map(Arc::new), origins: Arc::new(origins) })
     }
-}
-
-fn encode(batch: &Batch) -> Result<Bytes> {
-    let columns = batch.columns.iter().cloned().chain([Arc::new(batch.delete_flags()) as _]);
-    let whole = RecordBatch::try_from_iter(columns.map(|column| ("", column)))?;
-    let stream = Vec::with_capacity(batch.bytes() + whole.num_columns() * COLUMN_BYTES);
-    let mut writer = StreamWriter::try_new(stream, &whole.schema())?;
-    writer.write(&whole)?;
-    Ok(writer.into_inner()?.into())
 }
 
 fn timestamps(column: &ArrayRef) -> Option<&[i64]> {
