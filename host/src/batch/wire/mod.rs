@@ -21,7 +21,8 @@ use super::{Batch, Origins, Rows};
 pub struct Packed {
     rows: usize,
     columns: Vec<Column>,
-    deletes: Option<Bits>,
+    /// Always sent, so that a count of rows which the bytes cannot hold allocates nothing.
+    deletes: Bits,
     times: Option<Times>,
     origins: [Narrow; 4],
 }
@@ -45,7 +46,7 @@ impl Packed {
             Narrow::new(&origins.ordinals),
         ];
         let columns = batch.columns.iter().map(Column::new).collect::<Result<_>>()?;
-        let deletes = batch.deletes.as_ref().filter(|it| it.count_set_bits() > 0).map(Bits::new);
+        let deletes = Bits::new(batch.delete_flags().values());
         Ok(Self { rows: batch.rows, columns, deletes, times, origins })
     }
 
@@ -55,12 +56,9 @@ impl Packed {
 
     fn sound_rows(&self) -> Option<Rows> {
         let rows = self.rows;
+        let deletes = Some(self.deletes.unpack(rows)?).filter(|it| it.count_set_bits() > 0);
         let columns = self.columns.iter().map(|column| column.unpack(rows));
         let columns: Vec<_> = columns.collect::<Option<_>>()?;
-        let deletes = match &self.deletes {
-            Some(deletes) => Some(deletes.unpack(rows)?),
-            None => None,
-        };
         let times = match &self.times {
             Some(Times::AsColumn(index)) => Some(timestamps(columns.get(*index)?)?.to_vec()),
             Some(Times::Own(times)) => Some(times.widen(rows, |time| time)?),
@@ -92,6 +90,14 @@ mod tests {
 
     proptest! {
         #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn a_count_of_rows_beyond_the_bytes_is_refused(rows in samples::rows(), bits in 5..usize::BITS) {
+            // One row has no spread, so its numbers take no bytes and would fit any count.
+            let one = rows.take(&vec![0].into()).unwrap();
+            let packed = Packed { rows: 1 << bits, ..Packed::new(&one).unwrap() };
+            prop_assert!(packed.unpack().is_err());
+        }
 
         #[test]
         fn rows_survive_the_wire(rows in samples::rows()) {
